@@ -1,0 +1,62 @@
+package protect
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Errors that a [Gate] returns. Test for them with [errors.Is].
+var (
+	// ErrWrongSecret means that the password or PIN is not the link's.
+	ErrWrongSecret = errors.New("protect: wrong password or PIN")
+	// ErrUnprotected means that the call needs a link with a secret.
+	ErrUnprotected = errors.New("protect: link has no password or PIN")
+	// ErrInvalidToken means that a login or access token is forged, expired or revoked.
+	ErrInvalidToken = errors.New("protect: token is invalid, expired or revoked")
+	// ErrUnavailable means that the gate could not decide: a back end failed, a
+	// record is unreadable, or there is too much work. Answer 503.
+	ErrUnavailable = errors.New("protect: unavailable")
+)
+
+// Errors that the host's code returns.
+var (
+	// ErrNotFound is how a [Store] says that it holds no record for a link, and
+	// how a host's look-up says that there is no such link.
+	ErrNotFound = errors.New("protect: not found")
+	// ErrConflict is how [Store.Put] says that another write came first.
+	// [Gate.Update] returns it when a condition of the [Change] does not hold.
+	ErrConflict = errors.New("protect: protection was changed by somebody else")
+)
+
+var errBusy = fmt.Errorf("%w: too many checks are waiting", ErrUnavailable)
+
+// InputError reports bad input. Nothing was changed and no guess was counted.
+// Its text is safe to show to whoever sent the input.
+type InputError struct {
+	// Field is "password", "pin", "password_hash", "pin_hash", "secret" (one
+	// that was tried), "hint", "classification", "remove", "ttl" or "link".
+	Field string
+	// Reason is a whole statement, such as "the PIN must be 4 or 6 digits".
+	Reason string
+}
+
+func (e *InputError) Error() string { return "protect: " + e.Reason }
+
+// LimitError reports that a limit refused an attempt before any comparison.
+type LimitError struct {
+	RetryAfter time.Duration
+}
+
+func (e *LimitError) Error() string {
+	return fmt.Sprintf("protect: too many attempts; retry in %s", e.RetryAfter)
+}
+
+// unavailable keeps only the cause's text when it is one of our own sentinels:
+// a back end's failure must never read as "no such link".
+func unavailable(step string, cause error) error {
+	if errors.Is(cause, ErrNotFound) || errors.Is(cause, ErrConflict) {
+		cause = errors.New(cause.Error())
+	}
+	return fmt.Errorf("%w: %s: %w", ErrUnavailable, step, cause)
+}

@@ -1,0 +1,108 @@
+// Package hashes reads, writes and checks self-describing password hashes.
+// None of its errors quotes a hash.
+package hashes
+
+import (
+	"crypto/pbkdf2"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/crypto/argon2"
+	"golang.org/x/crypto/bcrypt"
+)
+
+// Algorithm is a family of hashes.
+type Algorithm string
+
+// The algorithms that Parse knows. Argon2 is read but never written.
+const (
+	Bcrypt   Algorithm = "bcrypt"
+	PBKDF2   Algorithm = "pbkdf2-sha256"
+	Argon2i  Algorithm = "argon2i"
+	Argon2id Algorithm = "argon2id"
+)
+
+// Bounds on the work that a stored hash may demand: a few seconds at most.
+const (
+	MinBcryptCost   = bcrypt.MinCost
+	MaxBcryptCost   = 16
+	MaxPBKDF2Rounds = 10_000_000
+
+	maxArgonKiB     = 256 << 10
+	maxArgonPasses  = 32
+	maxArgonWork    = 2 << 20 // KiB × passes
+	maxArgonThreads = 64
+)
+
+// BcryptBytes is how much of a secret bcrypt reads.
+const BcryptBytes = 72
+
+// Hash is a parsed hash whose work factors are within bounds.
+type Hash struct {
+	Algorithm Algorithm
+	Cost      int // bcrypt's cost, PBKDF2's rounds or Argon2's passes
+
+	bcrypt    string
+	salt, key []byte
+	kib       uint32
+	threads   uint8
+}
+
+// New hashes secret with bcrypt or PBKDF2 and a fresh salt.
+func New(algorithm Algorithm, cost int, secret string) (string, error) {
+	if algorithm == Bcrypt {
+		text, err := bcrypt.GenerateFromPassword([]byte(secret), cost)
+		return string(text), err
+	}
+	h := Hash{Algorithm: PBKDF2, Cost: cost, salt: make([]byte, 16)}
+	rand.Read(h.salt)
+	var err error
+	if h.key, err = pbkdf2.Key(sha256.New, secret, h.salt, cost, sha256.Size); err != nil {
+		return "", err
+	}
+	return h.Encode(), nil
+}
+
+// Encode writes the hash in the one form that is stored for its algorithm.
+func (h Hash) Encode() string {
+	b64 := base64.RawStdEncoding.EncodeToString
+	switch h.Algorithm {
+	case Bcrypt:
+		return h.bcrypt
+	case PBKDF2:
+		text := fmt.Sprintf("$pbkdf2-sha256$%d$%s$%s", h.Cost, b64(h.salt), b64(h.key))
+		return strings.ReplaceAll(text, "+", ".")
+	default:
+		return fmt.Sprintf("$%s$v=19$m=%d,t=%d,p=%d$%s$%s", h.Algorithm, h.kib, h.Cost, h.threads, b64(h.salt), b64(h.key))
+	}
+}
+
+// Matches reports whether the whole of secret is what was hashed.
+func (h Hash) Matches(secret string) (bool, error) {
+	var key []byte
+	switch h.Algorithm {
+	case Bcrypt:
+		err := bcrypt.CompareHashAndPassword([]byte(h.bcrypt), []byte(secret[:min(len(secret), BcryptBytes)]))
+		if err != nil && !errors.Is(err, bcrypt.ErrMismatchedHashAndPassword) {
+			return false, errors.New("malformed bcrypt hash")
+		}
+		return err == nil && len(secret) <= BcryptBytes, nil
+	case PBKDF2:
+		var err error
+		if key, err = pbkdf2.Key(sha256.New, secret, h.salt, h.Cost, len(h.key)); err != nil {
+			return false, err
+		}
+	case Argon2i:
+		key = argon2.Key([]byte(secret), h.salt, uint32(h.Cost), h.kib, h.threads, uint32(len(h.key)))
+	case Argon2id:
+		key = argon2.IDKey([]byte(secret), h.salt, uint32(h.Cost), h.kib, h.threads, uint32(len(h.key)))
+	default:
+		return false, errUnknown
+	}
+	return subtle.ConstantTimeCompare(key, h.key) == 1, nil
+}

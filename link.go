@@ -1,0 +1,87 @@
+package protect
+
+import (
+	"encoding/binary"
+	"strings"
+	"unicode/utf8"
+)
+
+const maxLinkIDBytes = 255
+
+// Link identifies one of the host's links. Its record is kept under ID; cookies
+// and tokens are bound to all three fields, compared byte for byte, so give the
+// stored spelling and not the one a visitor typed.
+type Link struct {
+	ID     string // required: 1 to 255 bytes of text, never given to another link
+	Domain string // may be empty on a host with one domain
+	Code   string // the short code or file name
+}
+
+func checkLinkID(id string) error {
+	switch {
+	case id == "":
+		return &InputError{"link", "the link ID is empty"}
+	case len(id) > maxLinkIDBytes:
+		return &InputError{"link", "the link ID is longer than 255 bytes"}
+	case !utf8.ValidString(id) || strings.IndexByte(id, 0) >= 0:
+		return &InputError{"link", "the link ID must be UTF-8 text without NUL"}
+	}
+	return nil
+}
+
+// Type is the kind of secret that a link has.
+type Type string
+
+// The types of protection.
+const (
+	TypeNone     Type = "none"
+	TypePassword Type = "password"
+	TypePIN      Type = "pin"
+)
+
+func (t Type) noun() string {
+	if t == TypePIN {
+		return "PIN"
+	}
+	return "password"
+}
+
+// Classification says what kind of content a link leads to. The unlock page
+// shows a notice for [ClassNSFW].
+type Classification string
+
+// The classifications. Letter case is ignored when one is set.
+const (
+	ClassGeneral  Classification = "general"
+	ClassPersonal Classification = "personal"
+	ClassWork     Classification = "work"
+	ClassNSFW     Classification = "nsfw"
+)
+
+// Status is a link's protection at the moment it was read. It holds no secret.
+// Use it for one request: a kept Status does not see later changes.
+type Status struct {
+	Link           Link
+	Type           Type
+	Hint           string // public: anybody who opens the link sees it
+	Classification Classification
+	SelfManaged    bool // a login token may manage the link
+	Imported       bool // the hash is another system's and not yet upgraded
+
+	epoch epoch
+}
+
+// Protected reports whether the link asks for a secret. It is true of the zero
+// Status, so an ignored error leaves the link locked.
+func (s Status) Protected() bool { return s.Type != TypeNone }
+
+// binding joins, unambiguously, everything that a cookie or token is tied to.
+func (s *Status) binding() string {
+	b := make([]byte, 0, 128)
+	b = append(b, s.epoch[:]...)
+	for _, part := range [...]string{s.Link.ID, s.Link.Domain, s.Link.Code} {
+		b = binary.AppendUvarint(b, uint64(len(part)))
+		b = append(b, part...)
+	}
+	return string(b)
+}

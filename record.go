@@ -1,0 +1,146 @@
+package protect
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+)
+
+// Record format 1 is laid out in docs/storage.md.
+const (
+	recordFormat     = 1
+	recordHeaderSize = 28
+
+	flagImported    = 1 << 0
+	flagSelfManaged = 1 << 1
+)
+
+// A record stores positions in these lists, so they may only be appended to.
+var (
+	storedTypes   = [...]Type{TypeNone, TypePassword, TypePIN}
+	storedClasses = [...]Classification{ClassGeneral, ClassPersonal, ClassWork, ClassNSFW}
+)
+
+var errMalformedRecord = errors.New("protect: record is malformed")
+
+// epoch is drawn anew whenever existing unlocks must die.
+type epoch [16]byte
+
+func newEpoch() (e epoch) {
+	rand.Read(e[:])
+	return e
+}
+
+func randomUint64() uint64 {
+	var b [8]byte
+	rand.Read(b[:])
+	return binary.BigEndian.Uint64(b[:])
+}
+
+func newRevision() int64 { return int64(randomUint64()%math.MaxInt64) + 1 }
+
+// Record is a link's protection as a [Store] keeps it. It is opaque and
+// immutable: a store keeps the value, or the bytes of [Record.MarshalBinary].
+// Its hash never shows through fmt, log/slog or encoding/json.
+type Record struct {
+	revision int64
+	epoch    epoch
+	// hash is behind a pointer because fmt walks unexported fields by
+	// reflection, but prints only the address of a pointer to a string.
+	hash        *Secret
+	hint        string
+	typeCode    uint8
+	classCode   uint8
+	imported    bool
+	selfManaged bool
+}
+
+// Revision is the positive number that [Store.Put] compares. The gate draws one
+// at random for each write, so it does not recur after a delete and a new put.
+func (r Record) Revision() int64 { return r.revision }
+
+// MarshalBinary returns the record in a versioned format that every later
+// release reads. The bytes contain the hash.
+func (r Record) MarshalBinary() ([]byte, error) {
+	if r.revision == 0 {
+		return nil, errors.New("protect: the zero Record cannot be stored")
+	}
+	var flags byte
+	if r.imported {
+		flags |= flagImported
+	}
+	if r.selfManaged {
+		flags |= flagSelfManaged
+	}
+	b := []byte{recordFormat, r.typeCode, r.classCode, flags}
+	b = binary.BigEndian.AppendUint64(b, uint64(r.revision))
+	b = append(b, r.epoch[:]...)
+	for _, text := range [...]string{r.hint, string(r.secretHash())} {
+		b = binary.BigEndian.AppendUint16(b, uint16(len(text)))
+		b = append(b, text...)
+	}
+	return b, nil
+}
+
+// UnmarshalBinary reads what [Record.MarshalBinary] wrote. An unknown version or
+// damaged data is an error, and leaves r unchanged. It does not retain data.
+func (r *Record) UnmarshalBinary(data []byte) error {
+	if len(data) > 0 && data[0] != recordFormat {
+		return fmt.Errorf("protect: record has format %d, and this release reads format %d", data[0], recordFormat)
+	}
+	if len(data) < recordHeaderSize {
+		return errMalformedRecord
+	}
+	hint, rest, hintOK := cutText(data[recordHeaderSize:])
+	hash, rest, hashOK := cutText(rest)
+	flags := data[3]
+	read := Record{
+		revision:    int64(binary.BigEndian.Uint64(data[4:])),
+		epoch:       epoch(data[12:recordHeaderSize]),
+		hint:        hint,
+		typeCode:    data[1],
+		classCode:   data[2],
+		imported:    flags&flagImported != 0,
+		selfManaged: flags&flagSelfManaged != 0,
+	}
+	if hash != "" {
+		read.hash = new(Secret(hash))
+	}
+	if !hintOK || !hashOK || len(rest) != 0 || read.revision <= 0 ||
+		flags&^(flagImported|flagSelfManaged) != 0 ||
+		int(read.typeCode) >= len(storedTypes) || int(read.classCode) >= len(storedClasses) ||
+		(read.kind() == TypeNone) != (hash == "") {
+		return errMalformedRecord
+	}
+	*r = read
+	return nil
+}
+
+func cutText(b []byte) (text string, rest []byte, ok bool) {
+	if len(b) < 2 {
+		return "", nil, false
+	}
+	end := 2 + int(binary.BigEndian.Uint16(b))
+	if end > len(b) {
+		return "", nil, false
+	}
+	return string(b[2:end]), b[end:], true
+}
+
+func (r *Record) kind() Type { return storedTypes[r.typeCode] }
+
+func (r *Record) secretHash() Secret {
+	if r.hash == nil {
+		return ""
+	}
+	return *r.hash
+}
+
+func (r *Record) status(link Link) Status {
+	return Status{
+		Link: link, Type: r.kind(), Hint: r.hint, Classification: storedClasses[r.classCode],
+		SelfManaged: r.selfManaged, Imported: r.imported, epoch: r.epoch,
+	}
+}
