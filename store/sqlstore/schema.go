@@ -1,0 +1,91 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"embed"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+)
+
+//go:embed schema
+var schemaFiles embed.FS
+
+// Migrations returns a dialect's SQL files, for a host with its own migration
+// tool. Apply them in name order. A released file never changes.
+func Migrations(dialect Dialect) (fs.FS, error) {
+	if _, err := grammarOf(dialect); err != nil {
+		return nil, err
+	}
+	return fs.Sub(schemaFiles, "schema/"+string(dialect))
+}
+
+func (s *Store) prepareSchema(ctx context.Context, cfg Config) error {
+	files, err := Migrations(cfg.Dialect)
+	if err != nil {
+		return err
+	}
+	names, err := fs.Glob(files, "*.sql")
+	if err != nil {
+		return err
+	}
+	// A schema that is up to date needs no lock and no right to run DDL.
+	version, err := s.schemaVersion(ctx)
+	if !cfg.SkipMigrations && (err != nil || version < len(names)) {
+		if err := retry(ctx, func() error { return s.migrate(ctx, files, names) }); err != nil {
+			return fmt.Errorf("setting up the schema as %s: %w", cfg.Dialect, err)
+		}
+		version, err = s.schemaVersion(ctx)
+	}
+	switch {
+	case err != nil:
+		return fmt.Errorf("reading the schema version (apply Migrations, or unset Config.SkipMigrations): %w", err)
+	case version < len(names):
+		return fmt.Errorf("the schema is at version %d and needs %d; apply Migrations, or unset Config.SkipMigrations", version, len(names))
+	case version > len(names):
+		return fmt.Errorf("the schema is at version %d and this release knows %d; upgrade protect", version, len(names))
+	}
+	return nil
+}
+
+func (s *Store) schemaVersion(ctx context.Context) (version int, err error) {
+	err = retry(ctx, func() error {
+		return s.db.QueryRowContext(ctx, "SELECT COALESCE(MAX(version), 0) FROM protect_schema").Scan(&version)
+	})
+	return version, err
+}
+
+// migrate applies every file under a lock. Each statement can be repeated, since
+// MySQL cannot roll back DDL that a crash interrupted.
+func (s *Store) migrate(ctx context.Context, files fs.FS, names []string) error {
+	var statements []string
+	for _, name := range names {
+		text, err := fs.ReadFile(files, name)
+		if err != nil {
+			return err
+		}
+		statements = append(statements, strings.Split(strings.TrimRight(string(text), ";\r\n"), ";")...)
+	}
+	conn, err := s.db.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }()
+	for _, statement := range slices.Concat(s.grammar.lockSchema, statements, []string{s.grammar.unlockSchema}) {
+		if _, err := conn.ExecContext(ctx, statement); err != nil {
+			s.abandon(ctx, conn)
+			return err
+		}
+	}
+	return nil
+}
+
+// abandon makes sure that conn does not go back to the pool holding the lock.
+func (s *Store) abandon(ctx context.Context, conn *sql.Conn) {
+	if _, err := conn.ExecContext(ctx, s.grammar.abandonSchema); err != nil {
+		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
+	}
+}
