@@ -1,0 +1,111 @@
+// Package web is the HTTP that the middleware and the JSON routes share, so that
+// they refuse, read bodies and forbid caching alike.
+package web
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/protect/protect"
+)
+
+// MaxBodyBytes is the most that is read of any request body.
+const MaxBodyBytes = 16 << 10
+
+// Problem is a refusal, and its JSON body.
+type Problem struct {
+	Status     int           `json:"-"`
+	RetryAfter time.Duration `json:"-"`
+	Message    string        `json:"error"`
+	Code       string        `json:"code"`
+	Field      string        `json:"field,omitempty"`
+	Detail     string        `json:"detail,omitempty"`
+}
+
+func (p Problem) Error() string { return p.Message }
+
+// Refusals that more than one package gives.
+var (
+	TooLarge    = Problem{Status: http.StatusRequestEntityTooLarge, Code: "body_too_large", Message: "The request body is larger than 16 KiB."}
+	CrossOrigin = Problem{Status: http.StatusForbidden, Code: "cross_origin", Message: "Requests from another site are not accepted."}
+	BadToken    = Problem{Status: http.StatusForbidden, Code: "invalid_token", Message: "The token is missing, invalid, expired or revoked."}
+	Unavailable = Problem{
+		Status: http.StatusServiceUnavailable, Code: "unavailable", RetryAfter: 5 * time.Second,
+		Message: "The service is unavailable. Try again shortly.",
+	}
+)
+
+// Invalid refuses bad input.
+func Invalid(field, message string) Problem {
+	return Problem{Status: http.StatusBadRequest, Code: "invalid_input", Field: field, Message: message}
+}
+
+// From maps an error to a refusal. An unknown error is a 503 without its text.
+func From(err error) Problem {
+	if p, ok := errors.AsType[Problem](err); ok {
+		return p
+	}
+	if limit, ok := errors.AsType[*protect.LimitError](err); ok {
+		return Problem{
+			Status: http.StatusTooManyRequests, Code: "rate_limited", RetryAfter: limit.RetryAfter,
+			Message: "Too many attempts. Try again in " + strconv.Itoa(Seconds(limit.RetryAfter)) + " s.",
+		}
+	}
+	if input, ok := errors.AsType[*protect.InputError](err); ok && input.Reason != "" {
+		return Invalid(input.Field, strings.ToUpper(input.Reason[:1])+input.Reason[1:]+".")
+	}
+	switch {
+	case errors.Is(err, protect.ErrWrongSecret):
+		return Problem{Status: http.StatusForbidden, Code: "wrong_password", Message: "The password or PIN is wrong."}
+	case errors.Is(err, protect.ErrUnprotected):
+		return Problem{Status: http.StatusBadRequest, Code: "not_protected", Message: "The link has no password or PIN."}
+	case errors.Is(err, protect.ErrNotFound):
+		return Problem{Status: http.StatusNotFound, Code: "not_found", Message: "There is no such link."}
+	case errors.Is(err, protect.ErrConflict):
+		return Problem{Status: http.StatusConflict, Code: "conflict", Message: "The link's protection was changed by another request."}
+	case errors.Is(err, protect.ErrInvalidToken):
+		return BadToken
+	}
+	return Unavailable
+}
+
+// Seconds rounds up, so that a client who waits that long is not early.
+func Seconds(d time.Duration) int { return int((d + time.Second - 1) / time.Second) }
+
+// SetRetryAfter sets the header if the refusal has a wait.
+func (p Problem) SetRetryAfter(h http.Header) {
+	if p.RetryAfter > 0 {
+		h.Set("Retry-After", strconv.Itoa(Seconds(p.RetryAfter)))
+	}
+}
+
+// WriteJSON sends a response that nobody may cache.
+func WriteJSON[Body any](w http.ResponseWriter, status int, body Body) {
+	h := w.Header()
+	NoStore(h)
+	h.Set("Content-Type", "application/json")
+	h.Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // it fails only when the client has gone
+}
+
+// ReadBody reads at most one byte past the limit. It returns what it read even
+// with an error.
+func ReadBody(r *http.Request) ([]byte, error) {
+	if r.Body == nil {
+		return nil, nil
+	}
+	body, err := io.ReadAll(io.LimitReader(r.Body, MaxBodyBytes+1))
+	if _, outer := errors.AsType[*http.MaxBytesError](err); outer || len(body) > MaxBodyBytes {
+		return body, TooLarge
+	}
+	if err != nil {
+		return body, Invalid("", "The request body was cut short.")
+	}
+	return body, nil
+}

@@ -1,0 +1,187 @@
+package middleware
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"hash/fnv"
+	"iter"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
+)
+
+const (
+	hostPrefix = "__Host-"
+	// Together these keep our part of a Cookie header well under 4 KB.
+	maxCookies     = 32
+	maxCookieBytes = 3400
+	// maxSameName bounds the signatures checked for one request.
+	maxSameName = 8
+	maxIDInName = 40
+)
+
+// cookieJar names, finds and prunes unlock cookies.
+type cookieJar struct {
+	prefix, suffix string
+	showID         bool
+	secure         bool
+}
+
+func newCookieJar(cfg *Config) (cookieJar, error) {
+	jar := cookieJar{prefix: "pl_", secure: cfg.SecureCookies}
+	if cfg.CookieName == "" {
+		return jar, nil
+	}
+	jar.prefix, jar.suffix, jar.showID = strings.Cut(cfg.CookieName, "{id}")
+	if !jar.showID || !isToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
+		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to 60 letters, ` +
+			`digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
+	}
+	return jar, nil
+}
+
+func isToken(text string) bool {
+	return text != "" && !strings.ContainsFunc(text, func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '.' && r != '-' && r != '_'
+	})
+}
+
+// appendName needs no strong hash: two links with one name would only overwrite
+// each other's cookie.
+func (j *cookieJar) appendName(name []byte, link *protect.Link) []byte {
+	name = append(name, j.prefix...)
+	if j.showID && len(link.ID) <= maxIDInName && isToken(link.ID) {
+		name = append(name, link.ID...)
+	} else {
+		digest := fnv.New64a()
+		for _, part := range [...]string{link.ID, "\x00", link.Domain, "\x00", link.Code} {
+			digest.Write([]byte(part))
+		}
+		var sum [8]byte
+		binary.BigEndian.PutUint64(sum[:], digest.Sum64())
+		name = base64.RawURLEncoding.AppendEncode(name, sum[:])
+	}
+	return append(name, j.suffix...)
+}
+
+// pairs yields each "name=value" of a request. Unlike [http.Request.Cookies] it
+// allocates nothing and does not mind other programs' malformed cookies.
+func pairs(r *http.Request) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, line := range r.Header["Cookie"] {
+			for line != "" {
+				pair := line
+				if end := strings.IndexByte(line, ';'); end >= 0 {
+					pair, line = line[:end], line[end+1:]
+				} else {
+					line = ""
+				}
+				for pair != "" && pair[0] == ' ' {
+					pair = pair[1:]
+				}
+				if !yield(pair) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// opens accepts the name with or without __Host-, as the signature is what counts.
+func (j *cookieJar) opens(gate *protect.Gate, r *http.Request, status *protect.Status) bool {
+	want := append(j.appendName(make([]byte, 0, 128), &status.Link), '=')
+	tried := 0
+	for pair := range pairs(r) {
+		pair = strings.TrimPrefix(pair, hostPrefix)
+		if len(pair) < len(want) || pair[:len(want)] != string(want) {
+			continue
+		}
+		value := protect.Secret(strings.Trim(pair[len(want):], `" `))
+		if gate.Check(*status, protect.Proof{Cookie: value}) == protect.Unlocked {
+			return true
+		}
+		if tried++; tried == maxSameName {
+			break
+		}
+	}
+	return false
+}
+
+// SetCookie sends the unlock cookie that [protect.Gate.Verify] returned, and
+// expires the visitor's oldest ones beyond 32. It is for a host's own unlock route.
+func (g *Guard) SetCookie(w http.ResponseWriter, r *http.Request, link protect.Link, pass protect.Pass) {
+	for _, line := range g.setCookieLines(r, link, pass) {
+		w.Header().Add("Set-Cookie", line)
+	}
+}
+
+func (g *Guard) setCookieLines(r *http.Request, link protect.Link, pass protect.Pass) []string {
+	if pass.Value == "" {
+		return nil
+	}
+	name := string(g.cookies.appendName(nil, &link))
+	if g.cookies.secure || g.proxies.sawHTTPS(r) {
+		name = hostPrefix + name
+	}
+	maxAge := 0
+	if !pass.Session {
+		maxAge = max(1, web.Seconds(time.Until(pass.Expires)))
+	}
+	lines := []string{setCookieLine(name, string(pass.Value), maxAge)}
+	for _, old := range g.cookies.surplus(r, name, len(pass.Value)) {
+		lines = append(lines, setCookieLine(old, "", -1))
+	}
+	return lines
+}
+
+func setCookieLine(name, value string, maxAge int) string {
+	return (&http.Cookie{
+		Name: name, Value: value, Path: "/", MaxAge: maxAge,
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(name, hostPrefix),
+	}).String()
+}
+
+// surplus names the oldest unlock cookies that must go to make room for a new one.
+func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) (names []string) {
+	type held struct {
+		name   string
+		bytes  int
+		issued int64
+	}
+	var ours []held
+	bytes := len(newName+"=") + newValueBytes
+	for pair := range pairs(r) {
+		name, value, _ := strings.Cut(pair, "=")
+		bare := strings.TrimPrefix(name, hostPrefix)
+		if name == newName || !strings.HasPrefix(bare, j.prefix) || !strings.HasSuffix(bare, j.suffix) ||
+			len(value) != newValueBytes || !isToken(name) {
+			continue
+		}
+		if issued, ok := issuedAt(value); ok {
+			ours = append(ours, held{name, len(pair + "; "), issued})
+			bytes += len(pair + "; ")
+		}
+	}
+	// Browsers list older cookies first, which orders those from the same second.
+	slices.SortStableFunc(ours, func(a, b held) int { return cmp.Compare(a.issued, b.issued) })
+	// The cap on names keeps the response within a proxy's header buffer.
+	for len(ours) > 0 && (len(ours) >= maxCookies || bytes > maxCookieBytes) && len(names) < maxCookies {
+		names, bytes, ours = append(names, ours[0].name), bytes-ours[0].bytes, ours[1:]
+	}
+	return names
+}
+
+// issuedAt reads, unverified, the timestamp that securecookie puts first.
+func issuedAt(value string) (int64, bool) {
+	raw, err := base64.URLEncoding.DecodeString(value)
+	digits, _, _ := strings.Cut(string(raw), "|")
+	issued, parseErr := strconv.ParseInt(digits, 10, 64)
+	return issued, err == nil && parseErr == nil
+}

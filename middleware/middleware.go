@@ -1,0 +1,161 @@
+// Package middleware is the visitor's side of protect: it shows the unlock page
+// for a locked link and runs the host's handler for the others.
+//
+// A locked request gets 401, a wrong secret 403, a limited client 429 and a
+// failing back end 503, as a page or, if the client prefers it, as JSON. A
+// visitor gets in with the page's form, an unlock cookie, HTTP Basic (any user
+// name), a Bearer login token or an access link, and never with a password in
+// the URL.
+package middleware
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
+)
+
+// Config configures a [Guard]. The zero value is safe.
+type Config struct {
+	// Resolve finds the link that a request asks for, or returns
+	// [protect.ErrNotFound]. Any other error is a 503. [Guard.Wrap] needs it.
+	Resolve func(*http.Request) (protect.Link, error)
+	// NotFound answers for an unknown link. Default [http.NotFound].
+	NotFound http.Handler
+
+	// TrustedProxies are the addresses and CIDR ranges of your own proxies. Only
+	// their forwarding headers are believed, so whoever can connect from one of
+	// them can claim any address. Default none.
+	TrustedProxies []string
+	// ProxyHeader is the one header in which those proxies report the client:
+	// "Forwarded", or any that lists addresses. Default "X-Forwarded-For".
+	ProxyHeader string
+	// ClientIP, if set, finds the client's address in place of ProxyHeader. Its
+	// answer is trusted.
+	ClientIP func(*http.Request) netip.Addr
+	// TrustedOrigins, such as "https://app.example.com", may post from a browser.
+	// Other sites' posts are refused.
+	TrustedOrigins []string
+
+	// CookieName is a pattern such as "file_pw_{id}". {id} stands for the link's
+	// ID, or for a digest if that is long or cannot be in a cookie name. The
+	// default is "pl_" and a digest.
+	CookieName string
+	// SecureCookies marks cookies Secure and __Host- even when a request does not
+	// look like HTTPS. Set it if your site is HTTPS only.
+	SecureCookies bool
+	// DisableBasic turns off HTTP Basic, which is otherwise read from scripts and
+	// never from browsers.
+	DisableBasic bool
+
+	// Brand is the name, logo and colour on the unlock page.
+	Brand Brand
+	// BrandFor, if set, chooses the brand per request. An invalid one is logged,
+	// and Brand is used.
+	BrandFor func(*http.Request, protect.Link) Brand
+	// Languages adds languages, or overrides built-in text, by BCP 47 tag.
+	Languages map[string]Text
+	// Render, if set, writes the unlock page in place of the built-in one. The
+	// status and the caching and security headers stay ours. If it fails, that
+	// is logged and the built-in page is shown.
+	Render func(io.Writer, *http.Request, View) error
+}
+
+// Guard puts a gate in front of HTTP handlers. It is safe for concurrent use.
+type Guard struct {
+	gate     *protect.Gate
+	resolve  func(*http.Request) (protect.Link, error)
+	notFound http.Handler
+	basic    bool
+	origins  *http.CrossOriginProtection
+	proxies  *proxies
+	cookies  cookieJar
+	page     *page
+}
+
+// New returns a guard, or an error that names the field to fix.
+func New(gate *protect.Gate, cfg Config) (*Guard, error) {
+	if gate == nil {
+		return nil, errors.New("middleware: gate is nil; make one with protect.New")
+	}
+	g := &Guard{
+		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound,
+		basic: !cfg.DisableBasic, origins: http.NewCrossOriginProtection(),
+	}
+	if g.notFound == nil {
+		g.notFound = http.NotFoundHandler()
+	}
+	for _, origin := range cfg.TrustedOrigins {
+		if err := g.origins.AddTrustedOrigin(origin); err != nil {
+			return nil, fmt.Errorf("middleware: Config.TrustedOrigins: %w; write it like https://app.example.com", err)
+		}
+	}
+	var err error
+	if g.proxies, err = newProxies(&cfg); err != nil {
+		return nil, err
+	}
+	if g.cookies, err = newCookieJar(&cfg); err != nil {
+		return nil, err
+	}
+	if g.page, err = newPage(&cfg); err != nil {
+		return nil, err
+	}
+	return g, nil
+}
+
+// Wrap returns a handler that finds the link with [Config.Resolve] and then acts
+// as [Guard.Serve]. It panics if Resolve is not set.
+//
+// Route POST to it as well as GET: the unlock form posts to the link's own URL.
+// With [http.ServeMux], register "/{code}" and not "GET /{code}".
+func (g *Guard) Wrap(next http.Handler) http.Handler {
+	if g.resolve == nil {
+		panic("middleware: Wrap needs Config.Resolve; set it, or call Serve with the link")
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		link, err := g.resolve(r)
+		switch {
+		case err == nil:
+			g.Serve(w, r, link, next)
+		case errors.Is(err, protect.ErrNotFound):
+			g.notFound.ServeHTTP(w, withoutAccessToken(r))
+		default:
+			g.fail(w, r, link, err)
+		}
+	})
+}
+
+// Serve runs next if the link is public or the visitor may open it, and otherwise
+// answers itself, whatever the method.
+//
+// After the unlock form, next runs in the same request as a GET without a body,
+// and a redirect that it writes becomes 303. Credentials that opened the link are
+// removed first. Every response for a protected link is Cache-Control: no-store.
+func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link, next http.Handler) {
+	status, err := g.gate.Describe(r.Context(), link)
+	switch {
+	case err != nil:
+		g.fail(w, r, link, err)
+	case !status.Protected() && r.Method != http.MethodPost && !mentionsAccessToken(r):
+		next.ServeHTTP(w, r)
+	default:
+		v := visit{guard: g, r: r, status: status, out: guardedWriter{ResponseWriter: w}}
+		v.serve(next)
+	}
+}
+
+// Gate returns the gate that the guard was made with.
+func (g *Guard) Gate() *protect.Gate { return g.gate }
+
+// CheckOrigin returns an error for a browser's request that comes from another,
+// untrusted site, unless its method is GET, HEAD or OPTIONS.
+func (g *Guard) CheckOrigin(r *http.Request) error {
+	if g.origins.Check(r) != nil {
+		return web.CrossOrigin
+	}
+	return nil
+}

@@ -1,0 +1,78 @@
+package middleware
+
+import (
+	"bufio"
+	"io"
+	"net"
+	"net/http"
+	"slices"
+
+	"github.com/protect/protect/internal/web"
+)
+
+// guardedWriter has the last word on the headers of the host's response.
+type guardedWriter struct {
+	http.ResponseWriter
+	cookies    []string // Set-Cookie lines
+	seeOther   bool
+	noReferrer bool
+	sent       bool
+	noStore    [1]string // backs the header's value, to save an allocation
+}
+
+func (w *guardedWriter) enforce() {
+	if w.sent {
+		return
+	}
+	h := w.Header()
+	web.DropCacheHeaders(h)
+	w.noStore[0] = "no-store"
+	h["Cache-Control"] = w.noStore[:]
+	if w.noReferrer {
+		h.Set("Referrer-Policy", "no-referrer")
+	}
+	for _, line := range w.cookies {
+		if !slices.Contains(h["Set-Cookie"], line) {
+			h.Add("Set-Cookie", line)
+		}
+	}
+}
+
+func (w *guardedWriter) send() {
+	w.enforce()
+	w.sent = true
+}
+
+func (w *guardedWriter) WriteHeader(status int) {
+	if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
+		w.send()
+	}
+	if w.seeOther && status/100 == 3 && status != http.StatusNotModified {
+		status = http.StatusSeeOther
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func (w *guardedWriter) Write(b []byte) (int, error) {
+	w.send()
+	return w.ResponseWriter.Write(b)
+}
+
+// ReadFrom keeps sendfile working for protected files.
+func (w *guardedWriter) ReadFrom(src io.Reader) (int64, error) {
+	w.send()
+	return io.Copy(w.ResponseWriter, src)
+}
+
+func (w *guardedWriter) FlushError() error {
+	w.send()
+	return http.NewResponseController(w.ResponseWriter).Flush()
+}
+
+func (w *guardedWriter) Flush() { _ = w.FlushError() }
+
+func (w *guardedWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	return http.NewResponseController(w.ResponseWriter).Hijack()
+}
+
+func (w *guardedWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
