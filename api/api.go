@@ -1,0 +1,158 @@
+// Package api is protect's JSON routes: setting a link's secret, verifying one,
+// logging in with one, and access links. docs/api.md describes each route.
+//
+// [API.Mount] registers them all. Each is also a method with the signature of an
+// [http.HandlerFunc], to mount alone at any path; those that take {id} or {slug}
+// read it with [http.Request.PathValue]. [Decode], [Fields], [API.Handle] and
+// [API.RequireToken] are for the host's own routes.
+package api
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/throttle"
+	"github.com/protect/protect/internal/web"
+	"github.com/protect/protect/middleware"
+)
+
+// Link is a link with the fields that the host owns.
+type Link struct {
+	protect.Link
+	UserID    string    // shown by the public slug look-up; may be empty
+	Paused    bool      // no route gives out a paused link's destination
+	ExpiresAt time.Time // nor an expired one's; zero means never
+}
+
+// Config configures an [API].
+type Config struct {
+	// LinkByID and LinkByCode are required. They get the request so that they can
+	// tell its domain, and return [protect.ErrNotFound] for an unknown link.
+	LinkByID   func(r *http.Request, id string) (Link, error)
+	LinkByCode func(r *http.Request, code string) (Link, error)
+	// Destination returns where a link leads, or an [*Error] to refuse. It is asked
+	// only when the caller may know. Without it, "destination" is always empty.
+	Destination func(*http.Request, Link) (string, error)
+
+	// Authorize returns nil if the caller may take the action on the link, and else
+	// [ErrUnauthenticated], [ErrForbidden] or [ErrFeatureNotEnabled]. Without it,
+	// all managing is refused.
+	//
+	// Before a 400 or 404 it is asked with the zero Link, and only
+	// ErrUnauthenticated matters: strangers get 401 and learn nothing.
+	Authorize func(*http.Request, Action, Link) error
+
+	// ChangePolicy bounds the new password of [API.ChangePassword]. Default 3 to 20
+	// characters. The other routes use the gate's policy.
+	ChangePolicy protect.Policy
+	// FileRequestsPerSecond throttles each client of [API.UnlockFile]. Default 2;
+	// math.Inf(1) turns it off.
+	FileRequestsPerSecond float64
+}
+
+// API serves the JSON routes. It is safe for concurrent use.
+type API struct {
+	cfg          Config
+	guard        *middleware.Guard
+	gate         *protect.Gate
+	fileThrottle *throttle.Throttle
+}
+
+// New returns the routes for a guard, whose gate, proxy, origin and cookie
+// settings they share.
+func New(guard *middleware.Guard, cfg Config) (*API, error) {
+	switch {
+	case guard == nil:
+		return nil, errors.New("api: guard is nil; make one with middleware.New")
+	case cfg.LinkByID == nil || cfg.LinkByCode == nil:
+		return nil, errors.New("api: Config.LinkByID and Config.LinkByCode are required")
+	case !(cfg.FileRequestsPerSecond >= 0):
+		return nil, errors.New("api: Config.FileRequestsPerSecond must be positive, or 0 for the default")
+	}
+	cfg.ChangePolicy = protect.Policy{MinLength: cmp.Or(cfg.ChangePolicy.MinLength, 3), MaxLength: cmp.Or(cfg.ChangePolicy.MaxLength, 20)}
+	if err := guard.Gate().Validate(protect.Change{Remove: true, Policy: cfg.ChangePolicy}); err != nil {
+		return nil, fmt.Errorf("api: Config.ChangePolicy: %w", err)
+	}
+	return &API{cfg: cfg, guard: guard, gate: guard.Gate(), fileThrottle: throttle.New(cmp.Or(cfg.FileRequestsPerSecond, 2), 0)}, nil
+}
+
+// Mount registers every route at the path that its method's comment gives.
+func (a *API) Mount(mux *http.ServeMux) {
+	mux.HandleFunc("PUT /api/update-password", a.UpdatePassword)
+	mux.HandleFunc("PATCH /api/links/{id}", a.UpdateProtection)
+	mux.HandleFunc("POST /api/links/{id}/revoke", a.Revoke)
+	mux.HandleFunc("POST /api/links/{id}/access", a.GrantAccess)
+	mux.HandleFunc("POST /api/links/{id}/verify", a.Verify)
+	mux.HandleFunc("GET /api/links/slug/{slug}", a.LookUp)
+	mux.HandleFunc("POST /api/user/files/{id}/password", a.UnlockFile)
+	mux.HandleFunc("POST /login", a.Login)
+	mux.HandleFunc("GET /refresh_token", a.RefreshToken)
+	mux.HandleFunc("POST /refresh_token", a.RefreshToken)
+	mux.HandleFunc("GET /validate_token", a.ValidateToken)
+	mux.HandleFunc("POST /change_password", a.ChangePassword)
+}
+
+// Handle gives a host's own route the manners of these: no-store, no cross-site
+// posts, and a returned error written as JSON. An [*Error] or one of package
+// protect's errors gets its own status; any other is logged and answered with 503.
+func (a *API) Handle(route func(http.ResponseWriter, *http.Request) error) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, plainErrors, route) })
+}
+
+// HandleLogin is [API.Handle] for a route of the login family, whose errors repeat
+// their sentence as "detail".
+func (a *API) HandleLogin(route func(http.ResponseWriter, *http.Request) error) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, detailedErrors, route) })
+}
+
+// Throttle returns a check that fails with a [*protect.LimitError] once a client
+// exceeds perSecond requests, after a first burst. It counts per process, and is
+// for the host's own public routes. It panics unless both numbers are positive.
+func (a *API) Throttle(perSecond float64, burst int) func(*http.Request) error {
+	if !(perSecond > 0) || burst < 1 {
+		panic("api: Throttle needs a positive rate and burst")
+	}
+	buckets := throttle.New(perSecond, burst)
+	return func(r *http.Request) error { return a.checkThrottle(buckets, r) }
+}
+
+func (a *API) checkThrottle(buckets *throttle.Throttle, r *http.Request) error {
+	if wait := buckets.Wait(throttle.Client(a.guard.Client(r).IP)); wait > 0 {
+		return &protect.LimitError{RetryAfter: wait}
+	}
+	return nil
+}
+
+type route = func(http.ResponseWriter, *http.Request) error
+
+// serve checks the method itself, since a route mounted for GET would escape the
+// cross-origin check.
+func (a *API) serve(w http.ResponseWriter, r *http.Request, style errorStyle, handle route, methods ...string) {
+	web.NoStore(w.Header())
+	err := a.guard.CheckOrigin(r)
+	if len(methods) > 0 && !slices.Contains(methods, r.Method) {
+		w.Header().Set("Allow", strings.Join(methods, ", "))
+		err = &Error{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Message: "Use " + methods[0] + " here."}
+	}
+	if err == nil {
+		err = handle(w, r)
+	}
+	if err != nil {
+		a.writeError(w, r, style, err)
+	}
+}
+
+func (a *API) attempt(r *http.Request, secret protect.Secret, channel protect.Channel) protect.Attempt {
+	return protect.Attempt{Secret: secret, Client: a.guard.Client(r), Channel: channel}
+}
+
+func answer[Body any](w http.ResponseWriter, body Body) error {
+	web.WriteJSON(w, http.StatusOK, body)
+	return nil
+}

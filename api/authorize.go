@@ -1,0 +1,80 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/protect/protect"
+)
+
+// Action is what [Config.Authorize] is asked about. Refuse any you do not know.
+type Action string
+
+// The actions. A plan without the feature should still allow ActionRemove and
+// ActionRevoke.
+const (
+	ActionSet         Action = "set"          // add, replace or import a secret
+	ActionEdit        Action = "edit"         // change the hint, classification or self-managed flag
+	ActionRemove      Action = "remove"       // make the link public
+	ActionRevoke      Action = "revoke"       // end all unlocks
+	ActionGrantAccess Action = "grant_access" // mint an access link
+	// ActionSelfChange is a password change by the holder of a self-managed link's
+	// login token. The token has been checked, and there is no API key to look for.
+	ActionSelfChange Action = "self_change"
+)
+
+func (a *API) authorize(r *http.Request, link Link, actions ...Action) error {
+	if a.cfg.Authorize == nil {
+		return ErrForbidden
+	}
+	for _, action := range actions {
+		if err := a.cfg.Authorize(r, action, link); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// unlessStranger returns err only to a caller whom the host knows.
+func (a *API) unlessStranger(r *http.Request, action Action, err error) error {
+	if refusal := a.authorize(r, Link{}, action); a.cfg.Authorize == nil || errors.Is(refusal, ErrUnauthenticated) {
+		return refusal
+	}
+	return err
+}
+
+// managed finds a link on which the caller may take all of the actions.
+func (a *API) managed(r *http.Request, find func(*http.Request, string) (Link, error), key string, actions ...Action) (Link, error) {
+	link, err := lookUp(r, find, key)
+	if errors.Is(err, protect.ErrNotFound) {
+		return Link{}, a.unlessStranger(r, actions[0], err)
+	}
+	if err == nil {
+		err = a.authorize(r, link, actions...)
+	}
+	return link, err
+}
+
+func actionsFor(change *protect.Change) (actions []Action) {
+	if cmp.Or(change.Password, change.PIN, change.PasswordHash, change.PINHash) != "" {
+		actions = append(actions, ActionSet)
+	}
+	if change.Remove {
+		actions = append(actions, ActionRemove)
+	}
+	if len(actions) == 0 || change.Hint != nil || change.Classification != "" || change.SelfManaged != nil {
+		actions = append(actions, ActionEdit)
+	}
+	return actions
+}
+
+// lookUp spares the host keys that some databases would answer with an error.
+func lookUp(r *http.Request, find func(*http.Request, string) (Link, error), key string) (Link, error) {
+	if key == "" || !utf8.ValidString(key) || strings.Contains(key, "\x00") {
+		return Link{}, protect.ErrNotFound
+	}
+	return find(r, key)
+}

@@ -1,0 +1,74 @@
+package api
+
+import (
+	"strings"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
+)
+
+// Fields are the protection fields of a request, to embed in the host's own
+// create request. A field that is absent or null is nil.
+type Fields struct {
+	Password       *protect.Secret         `json:"password"`
+	PIN            *protect.Secret         `json:"pin"`
+	PasswordHash   *protect.Secret         `json:"password_hash"`
+	PINHash        *protect.Secret         `json:"pin_hash"`
+	Hint           *string                 `json:"protection_hint"`
+	Classification *protect.Classification `json:"content_classification"`
+	SelfManaged    *bool                   `json:"self_managed"`
+}
+
+// Prepare checks the fields of a new link and writes nothing. Pass the result to
+// [protect.Gate.Update] before the link becomes reachable. An empty secret is an
+// error; with no secret at all, the change has Remove set and records a public link.
+func (a *API) Prepare(fields Fields) (protect.Change, error) {
+	change, err := fields.change()
+	if err != nil {
+		return protect.Change{}, err
+	}
+	change.Remove = actionsFor(&change)[0] != ActionSet
+	if err := a.gate.Validate(change); err != nil {
+		return protect.Change{}, err
+	}
+	return change, nil
+}
+
+func (f *Fields) change() (protect.Change, error) {
+	change := protect.Change{Hint: f.Hint, SelfManaged: f.SelfManaged}
+	for _, secret := range []struct {
+		field    string
+		from, to *protect.Secret
+	}{
+		{"password", f.Password, &change.Password},
+		{"pin", f.PIN, &change.PIN},
+		{"password_hash", f.PasswordHash, &change.PasswordHash},
+		{"pin_hash", f.PINHash, &change.PINHash},
+	} {
+		if secret.from == nil {
+			continue
+		}
+		if *secret.to = *secret.from; *secret.to == "" {
+			return change, web.Invalid(secret.field, "The field "+secret.field+" is empty; give it a value or leave it out.")
+		}
+	}
+	if f.Classification != nil {
+		if change.Classification = *f.Classification; strings.TrimSpace(string(change.Classification)) == "" {
+			return change, web.Invalid("content_classification", "The classification must be general, personal, work or nsfw.")
+		}
+	}
+	return change, nil
+}
+
+// Summary is the protection fields of a response, to embed in the host's own.
+type Summary struct {
+	Protected      bool                   `json:"password_protected"`
+	Type           protect.Type           `json:"protection_type"`
+	Hint           string                 `json:"protection_hint"`
+	Classification protect.Classification `json:"content_classification"`
+}
+
+// Summarize returns a status as the routes report it.
+func Summarize(status protect.Status) Summary {
+	return Summary{status.Protected(), status.Type, status.Hint, status.Classification}
+}

@@ -1,0 +1,140 @@
+package api
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
+)
+
+// UpdatePassword serves PUT /api/update-password, which sets, replaces or, given
+// null, removes the password of the link "url_id".
+func (a *API) UpdatePassword(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.updatePassword, http.MethodPut)
+}
+
+func (a *API) updatePassword(w http.ResponseWriter, r *http.Request) error {
+	id, change, err := readPasswordUpdate(r)
+	if err != nil {
+		return a.unlessStranger(r, ActionSet, err)
+	}
+	link, err := a.managed(r, a.cfg.LinkByID, id, actionsFor(&change)...)
+	if err != nil {
+		return err
+	}
+	status, err := a.gate.Update(r.Context(), link.Link, change)
+	if err != nil {
+		return err
+	}
+	return answer(w, struct {
+		ID        string `json:"url_id"`
+		Protected bool   `json:"password_protected"`
+	}{link.ID, status.Protected()})
+}
+
+func readPasswordUpdate(r *http.Request) (id string, change protect.Change, err error) {
+	request, err := Decode[struct {
+		ID           string          `json:"url_id"`
+		Password     json.RawMessage `json:"password"` // raw, to tell null from absent
+		PasswordHash protect.Secret  `json:"password_hash"`
+	}](r)
+	if err != nil {
+		return "", change, err
+	}
+	if request.ID == "" {
+		return "", change, required("url_id")
+	}
+	change.PasswordHash, change.Remove = request.PasswordHash, string(request.Password) == "null"
+	if change.Remove || change.PasswordHash != "" && request.Password == nil {
+		return request.ID, change, nil
+	}
+	if json.Unmarshal(request.Password, &change.Password) != nil || change.Password == "" {
+		return "", change, web.Invalid("password", "The field password must be the new password, or null to remove it.")
+	}
+	return request.ID, change, nil
+}
+
+// UpdateProtection serves PATCH /api/links/{id}, which takes [Fields] and
+// "remove_protection". An absent field is unchanged.
+func (a *API) UpdateProtection(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.updateProtection, http.MethodPatch)
+}
+
+func (a *API) updateProtection(w http.ResponseWriter, r *http.Request) error {
+	request, err := Decode[struct {
+		Fields
+		Remove bool `json:"remove_protection"`
+	}](r)
+	var change protect.Change
+	if err == nil {
+		change, err = request.change()
+	}
+	if err != nil {
+		return a.unlessStranger(r, ActionEdit, err)
+	}
+	change.Remove = request.Remove
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), actionsFor(&change)...)
+	if err != nil {
+		return err
+	}
+	var status protect.Status
+	if change == (protect.Change{}) {
+		status, err = a.gate.Describe(r.Context(), link.Link)
+	} else {
+		status, err = a.gate.Update(r.Context(), link.Link, change)
+	}
+	if err != nil {
+		return err
+	}
+	return answer(w, struct {
+		ID string `json:"id"`
+		Summary
+	}{link.ID, Summarize(status)})
+}
+
+// Revoke serves POST /api/links/{id}/revoke; see [protect.Gate.Revoke].
+func (a *API) Revoke(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.revoke, http.MethodPost)
+}
+
+func (a *API) revoke(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionRevoke)
+	if err != nil {
+		return err
+	}
+	if err := a.gate.Revoke(r.Context(), link.Link); err != nil {
+		return err
+	}
+	return answer(w, success{true})
+}
+
+// GrantAccess serves POST /api/links/{id}/access; see [protect.Gate.GrantAccess].
+func (a *API) GrantAccess(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.grantAccess, http.MethodPost)
+}
+
+func (a *API) grantAccess(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionGrantAccess)
+	if err != nil {
+		return err
+	}
+	request, err := Decode[struct {
+		Seconds int64 `json:"ttl_seconds"`
+	}](r)
+	if err != nil {
+		return err
+	}
+	// Clamped so that a huge number cannot wrap round into the allowed range.
+	ttl := time.Duration(min(max(request.Seconds, 0), 1<<31)) * time.Second
+	pass, err := a.gate.GrantAccess(r.Context(), link.Link, ttl)
+	if err != nil {
+		return err
+	}
+	web.WriteJSON(w, http.StatusCreated, struct {
+		Token     string    `json:"token"`
+		ExpiresAt time.Time `json:"expires_at"`
+	}{string(pass.Value), pass.Expires.UTC().Truncate(time.Second)})
+	return nil
+}

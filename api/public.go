@@ -1,0 +1,154 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
+)
+
+type success struct {
+	Success bool `json:"success"`
+}
+
+// Verify serves POST /api/links/{id}/verify, which exchanges a password or PIN
+// for the destination and the unlock cookie. A limited client gets 403, not 429.
+func (a *API) Verify(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.verify, http.MethodPost)
+}
+
+func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
+	link, err := lookUp(r, a.cfg.LinkByID, r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	pass, err := a.unlock(r, link, protect.ChannelVerify)
+	if _, limited := errors.AsType[*protect.LimitError](err); limited {
+		problem := web.From(err)
+		problem.Status = http.StatusForbidden
+		return problem
+	}
+	if err != nil && !errors.Is(err, protect.ErrUnprotected) {
+		return err
+	}
+	destination, err := a.destination(r, link)
+	if err != nil {
+		return err
+	}
+	a.guard.SetCookie(w, r, link.Link, pass)
+	return answer(w, struct {
+		success
+		Destination string `json:"destination"`
+	}{success{true}, destination})
+}
+
+// UnlockFile serves POST /api/user/files/{id}/password, which exchanges a password
+// for the unlock cookie. {id} is tried as an ID and then as a code. An unprotected
+// file is 404, like an unknown one.
+func (a *API) UnlockFile(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.unlockFile, http.MethodPost)
+}
+
+func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
+	if err := a.checkThrottle(a.fileThrottle, r); err != nil {
+		return err
+	}
+	link, err := lookUp(r, a.cfg.LinkByID, r.PathValue("id"))
+	if errors.Is(err, protect.ErrNotFound) {
+		link, err = lookUp(r, a.cfg.LinkByCode, r.PathValue("id"))
+	}
+	var pass protect.Pass
+	if err == nil {
+		pass, err = a.unlock(r, link, protect.ChannelFile)
+	}
+	if errors.Is(err, protect.ErrUnprotected) {
+		return protect.ErrNotFound
+	}
+	if err != nil {
+		return err
+	}
+	a.guard.SetCookie(w, r, link.Link, pass)
+	return answer(w, success{true})
+}
+
+func (a *API) unlock(r *http.Request, link Link, channel protect.Channel) (protect.Pass, error) {
+	request, err := decode[struct {
+		Password protect.Secret `json:"password"`
+		PIN      protect.Secret `json:"pin"`
+	}](r, false)
+	if err != nil {
+		return protect.Pass{}, err
+	}
+	secret, err := web.OneSecret(request.Password, request.PIN)
+	if err != nil {
+		return protect.Pass{}, err
+	}
+	field := "password"
+	if request.PIN != "" {
+		field = "pin"
+	}
+	pass, err := a.gate.Verify(r.Context(), link.Link, a.attempt(r, secret, channel))
+	return pass, renameField(err, "secret", field)
+}
+
+// LookUp serves GET /api/links/slug/{slug}, which describes a link to anybody. It
+// gives the destination only of a link that is public and active.
+func (a *API) LookUp(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.describe, http.MethodGet, http.MethodHead)
+}
+
+func (a *API) describe(w http.ResponseWriter, r *http.Request) error {
+	link, err := lookUp(r, a.cfg.LinkByCode, r.PathValue("slug"))
+	if err != nil {
+		return err
+	}
+	status, err := a.gate.Describe(r.Context(), link.Link)
+	if err != nil {
+		return err
+	}
+	response := struct {
+		ID          string     `json:"id"`
+		Slug        string     `json:"slug"`
+		Destination string     `json:"destination"`
+		UserID      string     `json:"user_id"`
+		Active      bool       `json:"is_active"`
+		ExpiresAt   *time.Time `json:"expires_at"`
+		Summary
+	}{ID: link.ID, Slug: link.Code, UserID: link.UserID, Active: link.Inactive() == nil, Summary: Summarize(status)}
+	if !link.ExpiresAt.IsZero() {
+		response.ExpiresAt = new(link.ExpiresAt.UTC())
+	}
+	if !status.Protected() {
+		destination, err := a.destination(r, link)
+		if refusal, ok := errors.AsType[*Error](err); err != nil && (!ok || refusal.Status >= 500) {
+			return err
+		}
+		if response.Active = err == nil; response.Active {
+			response.Destination = destination
+		}
+	}
+	return answer(w, response)
+}
+
+func (a *API) destination(r *http.Request, link Link) (string, error) {
+	if refusal := link.Inactive(); refusal != nil {
+		return "", refusal
+	}
+	if a.cfg.Destination == nil {
+		return "", nil
+	}
+	return a.cfg.Destination(r, link)
+}
+
+// Inactive returns the 410 of an expired link or the 423 of a paused one, or nil.
+func (l Link) Inactive() *Error {
+	switch {
+	case !l.ExpiresAt.IsZero() && !time.Now().Before(l.ExpiresAt):
+		return &Error{Status: http.StatusGone, Code: "expired", Message: "This link has expired."}
+	case l.Paused:
+		return &Error{Status: http.StatusLocked, Code: "paused", Message: "This link is paused."}
+	}
+	return nil
+}
