@@ -143,7 +143,7 @@ func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link,
 	case !status.Protected() && r.Method != http.MethodPost && !mentionsAccessToken(r):
 		next.ServeHTTP(w, r)
 	default:
-		v := visit{guard: g, r: r, status: status, out: guardedWriter{ResponseWriter: w}}
+		v := visit{guard: g, r: r, status: status, out: &guardedWriter{ResponseWriter: w}}
 		v.serve(next)
 	}
 }

@@ -19,7 +19,7 @@ type visit struct {
 	guard      *Guard
 	r          *http.Request
 	status     protect.Status
-	out        guardedWriter
+	out        *guardedWriter
 	deadAccess bool
 }
 
@@ -35,8 +35,8 @@ func (v *visit) serve(next http.Handler) {
 		return
 	}
 	// Before, in case next panics; after, in case it writes nothing.
-	v.out.enforce()
-	next.ServeHTTP(&v.out, v.r)
+	v.out.setOwnHeaders()
+	next.ServeHTTP(v.out, v.r)
 	v.out.enforce()
 }
 

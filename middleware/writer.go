@@ -24,8 +24,12 @@ func (w *guardedWriter) enforce() {
 	if w.sent {
 		return
 	}
+	web.DropCacheHeaders(w.Header())
+	w.setOwnHeaders()
+}
+
+func (w *guardedWriter) setOwnHeaders() {
 	h := w.Header()
-	web.DropCacheHeaders(h)
 	w.noStore[0] = "no-store"
 	h["Cache-Control"] = w.noStore[:]
 	if w.noReferrer {
