@@ -1,7 +1,6 @@
 package sqlstore
 
 import (
-	"database/sql"
 	"errors"
 	"strconv"
 	"strings"
@@ -21,19 +20,15 @@ const sweepBatch = "1000"
 
 // grammar is what differs between databases.
 type grammar struct {
-	numbered      bool // placeholders are $1, $2 rather than ?
-	oneWriter     bool
-	isolation     sql.IsolationLevel
+	numbered      bool   // placeholders are $1, $2 rather than ?
+	embedded      bool   // one writer at a time, and no network that could hang
 	now           string // the database's clock, in Unix milliseconds
 	insertRecord  string // affects no row if there is one
 	keepCounter   string // ends an INSERT so that it only locks an existing row
 	updateCounter string // ends an INSERT so that it overwrites one
 	sweep         string // {now} stands for now
 
-	// Schema set-up runs on one connection between these statements.
-	lockSchema    []string
-	unlockSchema  string
-	abandonSchema string
+	transaction, schemaLock bracket
 }
 
 const (
@@ -46,38 +41,38 @@ const (
 func grammarOf(d Dialect) (grammar, error) {
 	switch d {
 	case SQLite:
+		transaction := bracket{[]string{"BEGIN IMMEDIATE"}, "COMMIT", "ROLLBACK"}
 		return grammar{
-			oneWriter:    true,
+			embedded:     true,
 			now:          "CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER)",
 			insertRecord: insertRecord + " ON CONFLICT DO NOTHING",
 			keepCounter:  onConflictKeep, updateCounter: onConflictUpdate,
-			sweep:      "DELETE FROM protect_counters WHERE name IN (" + expiredCounters + ")",
-			lockSchema: []string{"BEGIN IMMEDIATE"}, unlockSchema: "COMMIT", abandonSchema: "ROLLBACK",
+			sweep:       "DELETE FROM protect_counters WHERE name IN (" + expiredCounters + ")",
+			transaction: transaction, schemaLock: transaction,
 		}, nil
 	case PostgreSQL:
+		const begin = "BEGIN ISOLATION LEVEL READ COMMITTED"
+		const lock = "SELECT pg_advisory_xact_lock(31651020344550260)" // an arbitrary key
 		return grammar{
-			numbered: true, isolation: sql.LevelReadCommitted,
+			numbered:     true,
 			now:          "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
 			insertRecord: insertRecord + " ON CONFLICT DO NOTHING",
 			keepCounter:  onConflictKeep, updateCounter: onConflictUpdate,
-			sweep: "DELETE FROM protect_counters WHERE name IN (" + expiredCounters + " FOR UPDATE SKIP LOCKED)",
-			lockSchema: []string{
-				"BEGIN ISOLATION LEVEL READ COMMITTED",
-				"SELECT pg_advisory_xact_lock(31651020344550260)", // an arbitrary key
-			},
-			unlockSchema: "COMMIT", abandonSchema: "ROLLBACK",
+			sweep:       "DELETE FROM protect_counters WHERE name IN (" + expiredCounters + " FOR UPDATE SKIP LOCKED)",
+			transaction: bracket{[]string{begin}, "COMMIT", "ROLLBACK"},
+			schemaLock:  bracket{[]string{begin, lock}, "COMMIT", "ROLLBACK"},
 		}, nil
 	case MySQL:
 		const release = "DO RELEASE_LOCK('protect_schema')"
 		return grammar{
 			// The default level's gap locks would deadlock unrelated links.
-			isolation:     sql.LevelReadCommitted,
+			transaction:   bracket{[]string{"SET TRANSACTION ISOLATION LEVEL READ COMMITTED", "START TRANSACTION"}, "COMMIT", "ROLLBACK"},
 			now:           "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
 			insertRecord:  strings.Replace(insertRecord, "INSERT", "INSERT IGNORE", 1),
 			keepCounter:   " ON DUPLICATE KEY UPDATE state = state",
 			updateCounter: " ON DUPLICATE KEY UPDATE state = VALUES(state), expires_ms = VALUES(expires_ms)",
 			sweep:         "DELETE FROM protect_counters WHERE expires_ms <= {now} ORDER BY expires_ms LIMIT " + sweepBatch,
-			lockSchema:    []string{"DO GET_LOCK('protect_schema', 3600)"}, unlockSchema: release, abandonSchema: release,
+			schemaLock:    bracket{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},
 		}, nil
 	}
 	return grammar{}, errors.New("sqlstore: Config.Dialect must be sqlstore.SQLite, sqlstore.PostgreSQL or sqlstore.MySQL")

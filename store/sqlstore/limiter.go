@@ -55,7 +55,7 @@ func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) 
 func (s *Store) step(ctx context.Context, r protect.Reservation, change func([]tally.Counter, int64)) error {
 	names := counterNames(r)
 	insert := "INSERT INTO protect_counters (name, state, expires_ms) VALUES "
-	return s.transact(ctx, r.Group, func(tx *sql.Tx) error {
+	return s.transact(ctx, r.Group, func(tx *sql.Conn) error {
 		// One order for everybody's locks, so that steps cannot deadlock.
 		lock := s.grammar.query(insert + repeat("(?, '{}', 0)", len(names)) + s.grammar.keepCounter)
 		if _, err := tx.ExecContext(ctx, lock, arguments(slices.Sorted(slices.Values(names)))...); err != nil {
@@ -119,7 +119,7 @@ func (s *Store) sweepIfDue(ctx context.Context) error {
 	if s.steps.Add(1)%stepsPerSweep != 0 && !overdue {
 		return nil
 	}
-	return s.transact(ctx, "sweep", func(tx *sql.Tx) error {
+	return s.transact(ctx, "sweep", func(tx *sql.Conn) error {
 		_, err := tx.ExecContext(ctx, s.grammar.query(s.grammar.sweep))
 		return err
 	})

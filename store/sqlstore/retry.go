@@ -11,7 +11,7 @@ import (
 
 // write runs step once this process has no other write under way for lock.
 func (s *Store) write(ctx context.Context, lock string, step func() error) error {
-	if s.grammar.oneWriter {
+	if s.grammar.embedded {
 		lock = ""
 	}
 	turn, err := s.writers.Take(ctx, lock)
@@ -20,20 +20,6 @@ func (s *Store) write(ctx context.Context, lock string, step func() error) error
 	}
 	defer turn.Done()
 	return retry(ctx, step)
-}
-
-func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Tx) error) error {
-	return s.write(ctx, lock, func() error {
-		tx, err := s.db.BeginTx(ctx, &sql.TxOptions{Isolation: s.grammar.isolation})
-		if err != nil {
-			return err
-		}
-		defer func() { _ = tx.Rollback() }()
-		if err := step(tx); err != nil {
-			return err
-		}
-		return tx.Commit()
-	})
 }
 
 // retry repeats a step that lost to another connection and so had no effect.

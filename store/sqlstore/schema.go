@@ -3,11 +3,9 @@ package sqlstore
 import (
 	"context"
 	"database/sql"
-	"database/sql/driver"
 	"embed"
 	"fmt"
 	"io/fs"
-	"slices"
 	"strings"
 )
 
@@ -69,23 +67,5 @@ func (s *Store) migrate(ctx context.Context, files fs.FS, names []string) error 
 		}
 		statements = append(statements, strings.Split(strings.TrimRight(string(text), ";\r\n"), ";")...)
 	}
-	conn, err := s.db.Conn(ctx)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = conn.Close() }()
-	for _, statement := range slices.Concat(s.grammar.lockSchema, statements, []string{s.grammar.unlockSchema}) {
-		if _, err := conn.ExecContext(ctx, statement); err != nil {
-			s.abandon(ctx, conn)
-			return err
-		}
-	}
-	return nil
-}
-
-// abandon makes sure that conn does not go back to the pool holding the lock.
-func (s *Store) abandon(ctx context.Context, conn *sql.Conn) {
-	if _, err := conn.ExecContext(ctx, s.grammar.abandonSchema); err != nil {
-		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
-	}
+	return s.within(ctx, s.grammar.schemaLock, func(conn *sql.Conn) error { return execAll(ctx, conn, statements...) })
 }
