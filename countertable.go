@@ -43,7 +43,7 @@ func (t *counterTable) put(key uint64, counter packedCounter, now int64) {
 	home := key % tableShards
 	t.sweep(home, now)
 	if t.size >= t.capacity {
-		t.take(t.leastUsed(home))
+		t.take(t.leastUsed(home, now))
 	}
 	if t.shards[home] == nil {
 		t.shards[home] = map[uint64]packedCounter{}
@@ -64,11 +64,15 @@ func (t *counterTable) sweep(shard uint64, now int64) {
 	}
 }
 
-// leastUsed picks from a random sample, as ranging over a map starts anywhere.
-func (t *counterTable) leastUsed(from uint64) (victim uint64) {
+// leastUsed picks from a random sample, as ranging over a map starts anywhere. An
+// ended window goes first, however many failures it had.
+func (t *counterTable) leastUsed(from uint64, now int64) (victim uint64) {
 	least, seen := packedCounter(math.MaxUint64), 0
 	for i := range uint64(tableShards) {
 		for key, counter := range t.shards[(from+i)%tableShards] {
+			if counter.ends() <= now {
+				return key
+			}
 			if counter < least {
 				victim, least = key, counter
 			}

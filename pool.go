@@ -53,7 +53,9 @@ func gaveUp(cause error) error {
 func (g *Gate) hash(ctx context.Context, link Link, secret, replaces Secret) (hash Secret, err error) {
 	queue, cancel := g.queueContext(ctx)
 	defer cancel()
-	err = g.pool.run(queue, link.ID, nil, func() error {
+	// No link ID has a NUL, so this queue is apart from the link's guesses, and an
+	// owner can change the secret during a flood.
+	err = g.pool.run(queue, link.ID+"\x00", nil, func() error {
 		if hash, err = g.hasher.Hash(secret, replaces); err == nil && (hash == "" || len(hash) > maxHashBytes) {
 			err = errors.New("the Hasher must return 1 to 1024 bytes")
 		}
