@@ -32,6 +32,7 @@ func TestImportedHashesOpenAndUpgrade(t *testing.T) {
 	cleaned := strings.NewReplacer("e\u0301", "\u00e9", "space ", "space")
 	for _, v := range vectors(t) {
 		t.Run(v.Writer+"/"+v.Password, func(t *testing.T) {
+			t.Parallel()
 			withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
 				r.set(launch, protect.Protection{PasswordHash: protect.Secret(v.Hash)})
 				assert.NotContains(t, r.stored(), "MTIz", "Sink's last field is part of the password")

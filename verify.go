@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -15,6 +16,13 @@ type Attempt struct {
 	Secret  Secret // as typed
 	Client  Client
 	Channel Channel // for the audit trail
+}
+
+// Format implements [fmt.Formatter]. Without it, %s on a struct that points to an
+// Attempt, as [Change] does, would print the secret by reflection.
+func (a Attempt) Format(f fmt.State, verb rune) {
+	type attempt Attempt
+	_, _ = fmt.Fprintf(f, fmt.FormatString(f, verb), attempt(a))
 }
 
 // Verify checks an attempt under the guess limits, audits it, and returns an
