@@ -11,6 +11,11 @@ import (
 func TestEntryMemoryIsBoundedAndEmptiesItself(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newEntryMemory()
+		size := func() int {
+			m.mu.Lock()
+			defer m.mu.Unlock()
+			return len(m.entries)
+		}
 		var last epoch
 		for range maxRemembered + 100 {
 			last = newEpoch()
@@ -18,10 +23,10 @@ func TestEntryMemoryIsBoundedAndEmptiesItself(t *testing.T) {
 		}
 		match, _ := m.recall(last, "secret")
 		assert.True(t, match)
-		assert.Len(t, m.entries, maxRemembered)
+		assert.Equal(t, maxRemembered, size())
 		assert.NotEqual(t, m.digest(last, "secret"), newEntryMemory().digest(last, "secret"))
 		time.Sleep(rememberFor)
 		synctest.Wait()
-		assert.Empty(t, m.entries)
+		assert.Zero(t, size())
 	})
 }
