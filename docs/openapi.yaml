@@ -1,0 +1,347 @@
+openapi: 3.0.3
+info:
+  title: protect
+  version: '1'
+  description: The routes of package api, at the paths that Mount gives them. See api.md.
+paths:
+  /api/update-password:
+    put:
+      operationId: updatePassword
+      summary: Set, replace or remove a link's password
+      security: [{apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/PasswordUpdate'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/PasswordState'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '409': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/links/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    patch:
+      operationId: updateProtection
+      summary: Change a link's protection
+      security: [{apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/ProtectionChange'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Protection'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '409': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/links/{id}/revoke:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      operationId: revoke
+      summary: End all cookies, tokens, access links and lockouts
+      security: [{apiKey: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Success'}}}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '409': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/links/{id}/access:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      operationId: grantAccess
+      summary: Mint an access link
+      security: [{apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/AccessRequest'}}}
+      responses:
+        '201':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Access'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/links/{id}/verify:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      operationId: verify
+      summary: Exchange a secret for the destination and the cookie (a limited client gets 403)
+      security: []
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/Attempt'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Verified'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '410': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '423': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/links/slug/{slug}:
+    parameters: [{name: slug, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: lookUp
+      summary: Describe a link
+      security: []
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Link'}}}
+        '404': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/user/files/{id}/password:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    post:
+      operationId: unlockFile
+      summary: Exchange a password for a file's cookie, by its ID or name
+      security: []
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/Attempt'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Success'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '429': {$ref: '#/components/responses/RetryLater'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /login:
+    post:
+      operationId: login
+      summary: Exchange a link's secret for a login token
+      security: []
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/Login'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Token'}}}
+        '400': {$ref: '#/components/responses/LoginRefused'}
+        '401': {$ref: '#/components/responses/LoginRefused'}
+        '403': {$ref: '#/components/responses/LoginRefused'}
+        '413': {$ref: '#/components/responses/LoginRefused'}
+        '429': {$ref: '#/components/responses/RetryLater'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /refresh_token:
+    get:
+      operationId: refreshToken
+      summary: Exchange a login token for a fresh one
+      security: [{loginToken: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Token'}}}
+        '403': {$ref: '#/components/responses/LoginRefused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+    post:
+      operationId: refreshTokenByPost
+      summary: The same as GET
+      security: [{loginToken: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Token'}}}
+        '403': {$ref: '#/components/responses/LoginRefused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /validate_token:
+    get:
+      operationId: validateToken
+      summary: Check a login token
+      security: [{loginToken: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Message'}}}
+        '403': {$ref: '#/components/responses/LoginRefused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /change_password:
+    post:
+      operationId: changePassword
+      summary: Change a password, given the old one
+      security: [{loginToken: []}, {apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/PasswordChange'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/PasswordChanged'}}}
+        '400': {$ref: '#/components/responses/LoginRefused'}
+        '401': {$ref: '#/components/responses/LoginRefused'}
+        '403': {$ref: '#/components/responses/LoginRefused'}
+        '404': {$ref: '#/components/responses/LoginRefused'}
+        '409': {$ref: '#/components/responses/LoginRefused'}
+        '413': {$ref: '#/components/responses/LoginRefused'}
+        '429': {$ref: '#/components/responses/RetryLater'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+components:
+  securitySchemes:
+    apiKey: {type: http, scheme: bearer, description: Whatever the host's Authorize hook accepts}
+    loginToken: {type: http, scheme: bearer, bearerFormat: JWT}
+  responses:
+    Refused:
+      description: Refused; the code says why
+      headers:
+        Retry-After: {description: Seconds to wait, required: false, schema: {type: integer, minimum: 1}}
+      content: {application/json: {schema: {$ref: '#/components/schemas/Error'}}}
+    LoginRefused:
+      description: Refused; detail repeats the sentence
+      headers:
+        Retry-After: {description: Seconds to wait, required: false, schema: {type: integer, minimum: 1}}
+      content: {application/json: {schema: {allOf: [{$ref: '#/components/schemas/Error'}, {required: [detail]}]}}}
+    RetryLater:
+      description: Limited (429) or unavailable (503)
+      headers:
+        Retry-After: {description: Seconds to wait, required: true, schema: {type: integer, minimum: 1}}
+      content: {application/json: {schema: {$ref: '#/components/schemas/Error'}}}
+  schemas:
+    Error:
+      type: object
+      additionalProperties: false
+      required: [error, code]
+      properties:
+        error: {type: string}
+        code: {type: string}
+        field: {type: string}
+        detail: {type: string}
+    PasswordUpdate:
+      type: object
+      additionalProperties: false
+      required: [url_id]
+      properties:
+        url_id: {type: string}
+        password: {type: string, format: password, nullable: true, description: Null removes it}
+        password_hash: {type: string}
+    PasswordState:
+      type: object
+      additionalProperties: false
+      required: [url_id, password_protected]
+      properties:
+        url_id: {type: string}
+        password_protected: {type: boolean}
+    ProtectionChange:
+      type: object
+      additionalProperties: false
+      properties:
+        password: {type: string, format: password}
+        pin: {type: string, description: 4 or 6 digits}
+        password_hash: {type: string}
+        pin_hash: {type: string}
+        remove_protection: {type: boolean}
+        protection_hint: {type: string, maxLength: 200}
+        content_classification: {type: string, enum: [general, personal, work, nsfw]}
+        self_managed: {type: boolean}
+    Protection:
+      type: object
+      additionalProperties: false
+      required: [id, password_protected, protection_type, protection_hint, content_classification]
+      properties:
+        id: {type: string}
+        password_protected: {type: boolean}
+        protection_type: {type: string, enum: [none, password, pin]}
+        protection_hint: {type: string, maxLength: 200}
+        content_classification: {type: string, enum: [general, personal, work, nsfw]}
+    Success:
+      type: object
+      additionalProperties: false
+      required: [success]
+      properties:
+        success: {type: boolean}
+    AccessRequest:
+      type: object
+      additionalProperties: false
+      required: [ttl_seconds]
+      properties:
+        ttl_seconds: {type: integer, minimum: 1, maximum: 34560000}
+    Access:
+      type: object
+      additionalProperties: false
+      required: [token, expires_at]
+      properties:
+        token: {type: string}
+        expires_at: {type: string, format: date-time}
+    Attempt:
+      type: object
+      properties:
+        password: {type: string, format: password}
+        pin: {type: string, format: password}
+    Verified:
+      type: object
+      additionalProperties: false
+      required: [success, destination]
+      properties:
+        success: {type: boolean}
+        destination: {type: string}
+    Link:
+      type: object
+      additionalProperties: false
+      required: [id, slug, destination, user_id, is_active, expires_at, password_protected, protection_type, protection_hint, content_classification]
+      properties:
+        id: {type: string}
+        slug: {type: string}
+        destination: {type: string, description: Empty when protected or inactive}
+        user_id: {type: string}
+        is_active: {type: boolean}
+        expires_at: {type: string, format: date-time, nullable: true}
+        password_protected: {type: boolean}
+        protection_type: {type: string, enum: [none, password, pin]}
+        protection_hint: {type: string, maxLength: 200}
+        content_classification: {type: string, enum: [general, personal, work, nsfw]}
+    Login:
+      type: object
+      required: [url_code, url_pass]
+      properties:
+        url_code: {type: string}
+        url_pass: {type: string, format: password}
+    Token:
+      type: object
+      additionalProperties: false
+      required: [access_token, token_type]
+      properties:
+        access_token: {type: string}
+        token_type: {type: string, enum: [bearer]}
+    Message:
+      type: object
+      additionalProperties: false
+      required: [message]
+      properties:
+        message: {type: string}
+    PasswordChange:
+      type: object
+      additionalProperties: false
+      required: [url_code, old_url_pass, new_url_pass]
+      properties:
+        url_code: {type: string}
+        old_url_pass: {type: string, format: password}
+        new_url_pass: {type: string, format: password}
+    PasswordChanged:
+      type: object
+      additionalProperties: false
+      required: [message, url_code]
+      properties:
+        message: {type: string}
+        url_code: {type: string}
