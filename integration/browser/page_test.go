@@ -13,6 +13,7 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -37,7 +38,8 @@ func TestKeypadAndShowButton(t *testing.T) {
 		b.click("#show")
 		assert.Equal(t, want, [2]string{b.property("#secret", "type"), b.property("#show", "ariaPressed")})
 	}
-	b.follow("[type=submit]")
+	// Enter must submit, not press the last button again.
+	b.load(func() { run(b, chromedp.KeyEvent(kb.Enter)) })
 	s.requireArrival(b)
 }
 
@@ -148,6 +150,9 @@ func TestPageStates(t *testing.T) {
 			assert.Equal(t, state.language == "ar", eval[string](b, "document.dir") == "rtl")
 			assert.True(t, eval[bool](b, "[...document.images].every(image => image.naturalWidth > 0)"), "the logo loads")
 			assert.LessOrEqual(t, eval[int](b, "document.documentElement.scrollWidth"), 360, "no sideways scrolling")
+			if len(state.protection.Hint) < 50 {
+				assert.LessOrEqual(t, eval[int](b, "document.documentElement.scrollHeight"), 640, "the button is in view")
+			}
 			assert.Less(t, eval[int](b, `performance.getEntriesByType("navigation")[0].decodedBodySize`), 10_000)
 
 			backgrounds := map[string]bool{}
