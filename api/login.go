@@ -8,6 +8,9 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
+// maxSecretBytes is the gate's limit, which login applies before it knows the link.
+const maxSecretBytes = 1024
+
 var (
 	errBadLogin       = &Error{Status: http.StatusUnauthorized, Code: "invalid_credentials", Message: "The code or password is wrong."}
 	errWrongOld       = &Error{Status: http.StatusUnauthorized, Code: "wrong_password", Message: "The old password is wrong."}
@@ -32,16 +35,21 @@ func (a *API) login(w http.ResponseWriter, r *http.Request) error {
 	if request.Code == "" {
 		return required("url_code")
 	}
+	if len(request.Password) > maxSecretBytes {
+		return web.Invalid("url_pass", "The password is longer than 1024 bytes.")
+	}
 	link, err := lookUp(r, a.cfg.LinkByCode, request.Code)
 	var token protect.Pass
 	if err == nil {
 		token, err = a.gate.Login(r.Context(), link.Link, a.attempt(r, request.Password, protect.ChannelLogin))
 	}
-	if errors.Is(err, protect.ErrNotFound) || errors.Is(err, protect.ErrWrongSecret) {
+	// Text that cannot be a secret is just wrong here: a 400 would show that the code exists.
+	input, unusable := errors.AsType[*protect.InputError](err)
+	if errors.Is(err, protect.ErrNotFound) || errors.Is(err, protect.ErrWrongSecret) || unusable && input.Field == "secret" {
 		return errBadLogin
 	}
 	if err != nil {
-		return renameField(err, "secret", "url_pass")
+		return err
 	}
 	return answerToken(w, token)
 }

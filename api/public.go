@@ -24,7 +24,11 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	pass, err := a.unlock(r, link, protect.ChannelVerify)
+	entry, err := readEntry(r)
+	if err != nil {
+		return err
+	}
+	pass, err := a.unlock(r, link, entry, protect.ChannelVerify)
 	if _, limited := errors.AsType[*protect.LimitError](err); limited {
 		problem := web.From(err)
 		problem.Status = http.StatusForbidden
@@ -55,13 +59,18 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	if err := a.checkThrottle(a.fileThrottle, r); err != nil {
 		return err
 	}
+	// Before the look-up, or a bad body would tell an unprotected file from an unknown one.
+	entry, err := readEntry(r)
+	if err != nil {
+		return err
+	}
 	link, err := lookUp(r, a.cfg.LinkByID, r.PathValue("id"))
 	if errors.Is(err, protect.ErrNotFound) {
 		link, err = lookUp(r, a.cfg.LinkByCode, r.PathValue("id"))
 	}
 	var pass protect.Pass
 	if err == nil {
-		pass, err = a.unlock(r, link, protect.ChannelFile)
+		pass, err = a.unlock(r, link, entry, protect.ChannelFile)
 	}
 	if errors.Is(err, protect.ErrUnprotected) {
 		return protect.ErrNotFound
@@ -73,24 +82,30 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	return answer(w, success{true})
 }
 
-func (a *API) unlock(r *http.Request, link Link, channel protect.Channel) (protect.Pass, error) {
+// entry is a secret, and the field that it came in.
+type entry struct {
+	secret protect.Secret
+	field  string
+}
+
+func readEntry(r *http.Request) (entry, error) {
 	request, err := decode[struct {
 		Password protect.Secret `json:"password"`
 		PIN      protect.Secret `json:"pin"`
 	}](r, false)
 	if err != nil {
-		return protect.Pass{}, err
+		return entry{}, err
 	}
 	secret, err := web.OneSecret(request.Password, request.PIN)
-	if err != nil {
-		return protect.Pass{}, err
-	}
-	field := "password"
 	if request.PIN != "" {
-		field = "pin"
+		return entry{secret, "pin"}, err
 	}
-	pass, err := a.gate.Verify(r.Context(), link.Link, a.attempt(r, secret, channel))
-	return pass, renameField(err, "secret", field)
+	return entry{secret, "password"}, err
+}
+
+func (a *API) unlock(r *http.Request, link Link, e entry, channel protect.Channel) (protect.Pass, error) {
+	pass, err := a.gate.Verify(r.Context(), link.Link, a.attempt(r, e.secret, channel))
+	return pass, renameField(err, "secret", e.field)
 }
 
 // LookUp serves GET /api/links/slug/{slug}, which describes a link to anybody. It
