@@ -142,7 +142,15 @@ func (l *languages) choose(acceptLanguage string) *translation {
 		acceptLanguage = acceptLanguage[:max(0, strings.LastIndexByte(acceptLanguage[:maxAcceptBytes], ','))]
 	}
 	wanted, _, err := language.ParseAcceptLanguage(acceptLanguage)
-	if err != nil || len(wanted) == 0 {
+	if err != nil {
+		// One unknown tag fails the whole header, so keep the entries that parse.
+		entries := slices.DeleteFunc(strings.Split(acceptLanguage, ","), func(entry string) bool {
+			_, _, err := language.ParseAcceptLanguage(entry)
+			return err != nil
+		})
+		wanted, _, _ = language.ParseAcceptLanguage(strings.Join(entries, ","))
+	}
+	if len(wanted) == 0 {
 		return &l.all[0]
 	}
 	_, index, confidence := l.matcher.Match(wanted...)

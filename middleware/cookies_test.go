@@ -1,0 +1,118 @@
+package middleware_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strconv"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/middleware"
+	"github.com/protect/protect/protecttest"
+)
+
+func TestCookieAttributes(t *testing.T) {
+	proxy := middleware.Config{TrustedProxies: []string{"127.0.0.1"}}
+	for name, c := range map[string]struct {
+		cfg         middleware.Config
+		tls, secure bool
+		prefix      string
+	}{
+		"untrusted proxy": {prefix: "pl_"},
+		"trusted proxy":   {cfg: proxy, secure: true, prefix: "__Host-pl_"},
+		"TLS":             {tls: true, secure: true, prefix: "__Host-pl_"},
+		"forced":          {cfg: middleware.Config{SecureCookies: true}, secure: true, prefix: "__Host-pl_"},
+		"named":           {cfg: middleware.Config{CookieName: "file_pw_{id}"}, prefix: "file_pw_a="},
+	} {
+		s := newSite(t, protect.Config{}, c.cfg)
+		if c.tls {
+			s.serve(httptest.NewTLSServer(s.handler))
+		}
+		cookies := s.submit("/a", password, "X-Forwarded-Proto", "https").cookies
+		require.Len(t, cookies, 1, name)
+		want := "; Path=/; HttpOnly; SameSite=Lax"
+		if c.secure {
+			want = "; Path=/; HttpOnly; Secure; SameSite=Lax"
+		}
+		assert.Regexp(t, "^"+c.prefix+"[^;]+"+want+"$", cookies[0].Raw, name)
+	}
+}
+
+func TestUnusualCodesStayUnlocked(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{CookieName: "u_{id}"})
+	for _, code := range []string{"café", "🔥", "a/b"} {
+		s.protect(code, protect.Protection{Password: password})
+		assert.Equal(t, 303, s.submit("/"+url.PathEscape(code), password).status)
+		assert.Equal(t, 307, s.get("/"+url.PathEscape(code)).status)
+	}
+}
+
+func TestCookiesDoNotPileUp(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	for i := range 200 {
+		s.protect(strconv.Itoa(i), protect.Protection{Password: password})
+		require.Equal(t, 303, s.submit("/"+strconv.Itoa(i), password).status)
+	}
+	address, err := url.Parse(s.server.URL)
+	require.NoError(t, err)
+	held := s.client.Jar.Cookies(address)
+	assert.Len(t, held, 32)
+	assert.Less(t, len(fmt.Sprint(held))+len(held), 4096)
+	for i := 168; i < 200; i++ {
+		assert.Equal(t, 307, s.get("/"+strconv.Itoa(i)).status, i)
+	}
+}
+
+func TestOddAndCrossedCookies(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.client.Jar = nil
+	s.protect("b", protect.Protection{Password: password})
+	a, b := s.submit("/a", password).cookies[0], s.submit("/b", password).cookies[0]
+	assert.Equal(t, 307, s.get("/a", "Cookie", `x={"a;; =; `+a.Name+"=junk; "+a.Name+"="+a.Value).status)
+	assert.Equal(t, 401, s.get("/a", "Cookie", a.Name+"=junk").status)
+	assert.Equal(t, 401, s.get("/b", "Cookie", b.Name+"="+a.Value).status)
+}
+
+func TestOnlyANewSecretEndsUnlocks(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.submit("/a", password)
+	_, err := s.gate.Update(t.Context(), link("a"), protect.Change{Hint: new("new hint")})
+	require.NoError(t, err)
+	assert.Equal(t, 307, s.get("/a").status)
+	s.protect("a", protect.Protection{Password: "another"})
+	assert.Equal(t, 401, s.get("/a").status)
+}
+
+func TestAskEveryTimeSetsNoCookie(t *testing.T) {
+	s := newSite(t, protect.Config{AskEveryTime: true}, middleware.Config{})
+	got := s.submit("/a", password)
+	assert.Equal(t, 303, got.status)
+	assert.Empty(t, got.cookies)
+}
+
+func TestUnlockHelperOpensOneDomainUntilExpiry(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		gate := protecttest.NewGate(t, protect.Config{})
+		guard, err := middleware.New(gate, middleware.Config{})
+		require.NoError(t, err)
+		require.NoError(t, gate.Protect(t.Context(), link("a"), protect.Protection{Password: password}))
+		r := httptest.NewRequest(http.MethodGet, "/a", nil)
+		protecttest.Unlock(t, guard, link("a"), r)
+		visit := func(l protect.Link) int {
+			w := httptest.NewRecorder()
+			guard.Serve(w, r, l, http.RedirectHandler(destination, http.StatusFound))
+			return w.Code
+		}
+		assert.Equal(t, 302, visit(link("a")))
+		assert.Equal(t, 401, visit(protect.Link{ID: "a", Code: "a", Domain: "other.example"}))
+		time.Sleep(24*time.Hour + time.Second)
+		assert.Equal(t, 401, visit(link("a")))
+	})
+}

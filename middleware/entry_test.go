@@ -1,0 +1,141 @@
+package middleware_test
+
+import (
+	"bytes"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/middleware"
+)
+
+func TestFormArrivesAsABareGet(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	const query = "x=1&x=2&p=%2Fq"
+	assert.Equal(t, 403, s.submit("/a?"+query, "wrong").status)
+	for _, when := range []string{"first", "unlocked in another tab", "protection removed"} {
+		if when == "protection removed" {
+			require.NoError(t, s.gate.Unprotect(t.Context(), link("a")))
+		}
+		got := s.submit("/a?"+query, password)
+		assert.Equal(t, 303, got.status, when)
+		assert.Equal(t, destination, got.header.Get("Location"), when)
+		assert.Equal(t, arrival{method: "GET", query: query}, s.last(), when)
+	}
+}
+
+func TestHostsOwnPostsPassUnchanged(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.submit("/a", password)
+	body := "note=" + strings.Repeat("x", 160<<10)
+	for _, target := range []string{"/a", "/public"} {
+		assert.Equal(t, 307, s.do("POST", target, body).status)
+		assert.Equal(t, arrival{method: "POST", body: body}, s.last())
+	}
+}
+
+func TestSideDoorsStayShut(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	for _, method := range []string{"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"} {
+		got := s.do(method, "/a?password="+password, "", "User-Agent", "Slackbot-LinkExpanding")
+		assert.Equal(t, 401, got.status, method)
+		assert.NotContains(t, fmt.Sprint(got), destination)
+	}
+	assert.Equal(t, 404, s.get("/missing").status)
+	assert.Empty(t, s.seen())
+}
+
+func TestSecretsOpenHoweverTyped(t *testing.T) {
+	s := newSite(t, protect.Config{Hasher: protect.Bcrypt(4), HashEveryTime: true}, middleware.Config{})
+	s.client.Jar = nil
+	for set, typed := range map[protect.Secret]string{
+		"caf\u00e9": "cafe\u0301", "secret": " secret\n", `a+b&c%;"`: `a+b&c%;"`, "a:b:c": "a:b:c",
+		protect.Secret(strings.Repeat("密", 25)): strings.Repeat("密", 25),
+	} {
+		s.protect("a", protect.Protection{Password: set})
+		assert.Equal(t, 303, s.submit("/a", typed).status, typed)
+		assert.Equal(t, 307, s.get("/a", "Authorization", basic(typed)).status, typed)
+	}
+	s.protect("a", protect.Protection{Password: protect.Secret(strings.Repeat("a", 72))})
+	assert.Equal(t, 403, s.submit("/a", strings.Repeat("a", 72)+"x").status)
+	s.protect("a", protect.Protection{PIN: "0042"})
+	assert.Equal(t, 403, s.submit("/a", "42").status)
+	assert.Equal(t, 303, s.do("POST", "/a", "pin="+url.QueryEscape("００４２")).status)
+	multipart := "--b\r\nContent-Disposition: form-data; name=\"pin\"\r\n\r\n0042\r\n--b--\r\n"
+	assert.Equal(t, 303, s.do("POST", "/a", multipart, "Content-Type", "multipart/form-data; boundary=b").status)
+}
+
+func TestBasicIsForScriptsOnly(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	assert.Contains(t, s.get("/a").header.Get("WWW-Authenticate"), "Basic")
+	browser := s.get("/a", "Accept", "text/html", "Authorization", basic(password))
+	assert.Equal(t, 401, browser.status)
+	assert.Empty(t, browser.header.Get("WWW-Authenticate"))
+	assert.Equal(t, 307, s.get("/a", "Authorization", basic(password)).status)
+	assert.Empty(t, s.last().authorization)
+
+	off := newSite(t, protect.Config{}, middleware.Config{DisableBasic: true})
+	assert.Equal(t, 401, off.get("/a", "Authorization", basic(password)).status)
+}
+
+func TestBearerOpensItsOwnLinkUntilTheSecretChanges(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.protect("b", protect.Protection{Password: password})
+	token, err := s.gate.Login(t.Context(), link("a"), protect.Attempt{Secret: password})
+	require.NoError(t, err)
+	bearer := "Bearer " + string(token.Value)
+	assert.Equal(t, 307, s.get("/a", "Authorization", bearer).status)
+	assert.Empty(t, s.last().authorization)
+	assert.Equal(t, 401, s.get("/b", "Authorization", bearer).status)
+	s.protect("a", protect.Protection{Password: "another"})
+	assert.Equal(t, 401, s.get("/a", "Authorization", bearer).status)
+}
+
+func TestAccessLink(t *testing.T) {
+	var log bytes.Buffer
+	s := newSite(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&log, nil)), UnlockLifetime: time.Hour}, middleware.Config{})
+	token, err := s.gate.GrantAccess(t.Context(), link("a"), time.Minute)
+	require.NoError(t, err)
+	target := "/a?x=%2f&protect_access=" + string(token.Value) + "&x=2"
+
+	got := s.get(target)
+	assert.Equal(t, 307, got.status)
+	assert.Equal(t, "x=%2f&x=2", s.last().query)
+	assert.Equal(t, "no-referrer", got.header.Get("Referrer-Policy"))
+	require.Len(t, got.cookies, 1)
+	assert.LessOrEqual(t, got.cookies[0].MaxAge, 60)
+	assert.Equal(t, 307, s.get("/a").status)
+
+	require.NoError(t, s.gate.Revoke(t.Context(), link("a")))
+	got = s.get(target)
+	assert.Equal(t, 401, got.status)
+	assert.Contains(t, got.body, "expired or was withdrawn")
+	assert.Equal(t, 303, s.submit(target, password).status)
+	s.server.Close()
+	assert.NotContains(t, log.String()+got.body, string(token.Value))
+}
+
+func TestCrossOriginForms(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{TrustedOrigins: []string{"https://app.example"}})
+	s.client.Jar = nil
+	for origin, want := range map[string]int{"https://other.example": 403, "null": 403, "https://app.example": 303, s.server.URL: 303} {
+		assert.Equal(t, want, s.submit("/a", password, "Origin", origin).status, origin)
+	}
+}
+
+func TestMountedUnderAPrefixWithCookiesBlocked(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.serve(httptest.NewServer(http.StripPrefix("/s", s.handler)))
+	s.client.Jar = nil
+	assert.NotContains(t, s.get("/s/a").body, "action=")
+	assert.Equal(t, destination, s.submit("/s/a", password).header.Get("Location"))
+}
