@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"strconv"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -115,4 +116,16 @@ func TestUnlockHelperOpensOneDomainUntilExpiry(t *testing.T) {
 		time.Sleep(24*time.Hour + time.Second)
 		assert.Equal(t, 401, visit(link("a")))
 	})
+}
+
+func TestCookieLastsUntilItsKeyIsRetired(t *testing.T) {
+	old, current := []byte(strings.Repeat("o", 32)), []byte(strings.Repeat("c", 32))
+	records, _ := protecttest.FakeStore()
+	withKeys := func(keys ...[]byte) *site {
+		return newSite(t, protect.Config{Store: records, Keys: keys}, middleware.Config{})
+	}
+	before, during, after := withKeys(old), withKeys(current, old), withKeys(current)
+	cookie := before.submit("/a", password).cookies[0]
+	assert.Equal(t, 307, during.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
+	assert.Equal(t, 401, after.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
 }

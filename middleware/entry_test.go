@@ -139,3 +139,30 @@ func TestMountedUnderAPrefixWithCookiesBlocked(t *testing.T) {
 	assert.NotContains(t, s.get("/s/a").body, "action=")
 	assert.Equal(t, destination, s.submit("/s/a", password).header.Get("Location"))
 }
+
+func TestDeletedLinksStaleFormIsNotSentOnward(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{NotFound: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		http.Redirect(w, r, "https://home.example/?"+r.URL.RawQuery, http.StatusTemporaryRedirect)
+	})})
+	got := s.submit("/missing?protect_access=token&x=1", password)
+	assert.Equal(t, 303, got.status)
+	assert.Equal(t, "https://home.example/?x=1", got.header.Get("Location"))
+}
+
+func TestUnlockLeavesTheHostsRulesInForce(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.serve(httptest.NewServer(s.guard.Wrap(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "paused", http.StatusLocked)
+	}))))
+	assert.Equal(t, 423, s.submit("/a", password).status)
+}
+
+func TestAttemptIsOneWellFormedLogLine(t *testing.T) {
+	var log bytes.Buffer
+	s := newSite(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}, middleware.Config{})
+	log.Reset()
+	s.submit("/a", "a wrong guess", "User-Agent", "say \"hi\"\tthere")
+	s.server.Close()
+	assert.Regexp(t, `^[^\n]+outcome=wrong[^\n]+channel=form ip=127.0.0.1 user_agent="say \\"hi\\"\?there"\n$`, log.String())
+	assert.NotContains(t, log.String(), "a wrong guess")
+}

@@ -122,7 +122,9 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 		case err == nil:
 			g.Serve(w, r, link, next)
 		case errors.Is(err, protect.ErrNotFound):
-			g.notFound.ServeHTTP(w, withoutAccessToken(r))
+			// As for a public link: a deleted link's stale form must not travel on.
+			v := visit{guard: g, r: r, status: protect.Status{Type: protect.TypeNone}, out: &guardedWriter{ResponseWriter: w}}
+			v.serve(g.notFound)
 		default:
 			g.fail(w, r, link, err)
 		}
