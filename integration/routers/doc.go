@@ -1,0 +1,2 @@
+// Package routers tests the recipes in docs/routers.md.
+package routers
