@@ -36,7 +36,7 @@ func (b Brand) check() (look, error) {
 	l := look{Brand: b}
 	if b.Accent != "" {
 		if !accentShape.MatchString(b.Accent) {
-			return l, errors.New(`Brand.Accent must be a colour like "#0a7d55"`) //nolint:staticcheck // it starts with a field name
+			return l, errors.New(`Brand.Accent must be a colour like "#0a7d55"`)
 		}
 		l.onAccent = readableOn(b.Accent[1:])
 	}
@@ -49,7 +49,7 @@ func (b Brand) check() (look, error) {
 		l.logoOrigin = " https://" + u.Host
 	case err == nil && u.Host == "" && strings.HasPrefix(b.Logo, "/"):
 	default:
-		return l, errors.New(`Brand.Logo must start with "/", "data:image/" or "https://"`) //nolint:staticcheck // as above
+		return l, errors.New(`Brand.Logo must start with "/", "data:image/" or "https://"`)
 	}
 	return l, nil
 }

@@ -6,6 +6,8 @@ import (
 )
 
 // builtinTexts are machine-written, and no native speaker has checked them.
+//
+//nolint:misspell // most of it is not English
 func builtinTexts() map[language.Tag]Text {
 	return map[language.Tag]Text{
 		language.English: {
