@@ -1,0 +1,64 @@
+package main
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"net/http"
+	"strings"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/api"
+)
+
+type role int
+
+const (
+	stranger role = iota
+	viewer
+	owner
+)
+
+func (a *app) roleOf(key string) role {
+	matches := func(want string) bool {
+		x, y := sha256.Sum256([]byte(key)), sha256.Sum256([]byte(want))
+		return want != "" && subtle.ConstantTimeCompare(x[:], y[:]) == 1
+	}
+	switch {
+	case matches(a.apiKey):
+		return owner
+	case matches(a.viewerKey):
+		return viewer
+	}
+	return stranger
+}
+
+func (a *app) bearerRole(r *http.Request) role {
+	scheme, key, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return stranger
+	}
+	return a.roleOf(strings.TrimSpace(key))
+}
+
+// allow is the one rule behind the JSON routes and the dashboard.
+func (a *app) allow(who role, action api.Action) error {
+	switch {
+	case action == api.ActionSelfChange: // proven by the link's own token
+	case who == stranger:
+		return api.ErrUnauthenticated
+	case who == viewer:
+		return api.ErrForbidden
+	}
+	if a.freePlan && action != api.ActionRemove && action != api.ActionRevoke {
+		return api.ErrFeatureNotEnabled
+	}
+	return nil
+}
+
+// actionOf says what creating a link with this protection amounts to.
+func actionOf(change protect.Change) api.Action {
+	if change.Remove {
+		return api.ActionRemove
+	}
+	return api.ActionSet
+}
