@@ -1,0 +1,225 @@
+package main
+
+import (
+	"bytes"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/cookiejar"
+	"net/http/httptest"
+	"net/url"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+)
+
+// running is the app on a real server, seen through one browser.
+type running struct {
+	*app
+	t       *testing.T
+	origin  string
+	printed string
+	client  *http.Client
+}
+
+func start(t *testing.T, opts options) *running {
+	if opts.db == "" {
+		opts.db = filepath.Join(t.TempDir(), "links ?#.db")
+	}
+	opts.timeout = 20 * time.Second
+	var out bytes.Buffer
+	a, err := newApp(t.Context(), opts, &out, slog.New(slog.DiscardHandler))
+	require.NoError(t, err)
+	server := httptest.NewServer(a.routes())
+	t.Cleanup(func() {
+		server.Close()
+		assert.NoError(t, a.close())
+	})
+	require.NoError(t, a.addDemoLinks(t.Context(), &out, server.URL))
+	jar, err := cookiejar.New(nil)
+	require.NoError(t, err)
+	return &running{a, t, server.URL, out.String(), &http.Client{
+		Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+}
+
+type reply struct {
+	status         int
+	location, body string
+}
+
+// send posts the form, or makes a GET if it is empty.
+func (s *running) send(path, form string) reply {
+	s.t.Helper()
+	method := http.MethodPost
+	if form == "" {
+		method = http.MethodGet
+	}
+	request, err := http.NewRequest(method, s.origin+path, strings.NewReader(form))
+	require.NoError(s.t, err)
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	response, err := s.client.Do(request)
+	require.NoError(s.t, err)
+	defer func() { _ = response.Body.Close() }()
+	body, err := io.ReadAll(response.Body)
+	require.NoError(s.t, err)
+	return reply{response.StatusCode, response.Header.Get("Location"), string(body)}
+}
+
+func (s *running) expect(status int, path, form string) reply {
+	s.t.Helper()
+	got := s.send(path, form)
+	require.Equal(s.t, status, got.status, "%s\n%s", path, got.body)
+	return got
+}
+
+func (s *running) count(table string) (n int) {
+	require.NoError(s.t, s.database.QueryRow("SELECT COUNT(*) FROM "+table).Scan(&n))
+	return n
+}
+
+func find(t *testing.T, pattern, text string) string {
+	t.Helper()
+	match := regexp.MustCompile(pattern).FindStringSubmatch(text)
+	require.NotNil(t, match, text)
+	return match[1]
+}
+
+func TestRestartLogsNobodyOut(t *testing.T) {
+	first := start(t, options{})
+	first.expect(http.StatusSeeOther, "/demo", "password="+find(t, `password (\S+)`, first.printed))
+	first.expect(http.StatusSeeOther, "/demo-pin", "pin="+find(t, `PIN (\d+)`, first.printed))
+	first.expect(http.StatusSeeOther, "/dashboard/sign-in", "key="+find(t, `now\): (\S+)`, first.printed))
+
+	second := start(t, options{db: first.db})
+	assert.Empty(t, second.printed)
+	second.expect(http.StatusUnauthorized, "/demo", "")
+	second.client = first.client
+	second.expect(http.StatusFound, "/demo", "")
+	assert.Contains(t, second.send("/", "").body, "Sign out")
+
+	rekeyed := start(t, options{db: first.db, apiKey: "another"})
+	rekeyed.client = first.client
+	assert.NotContains(t, rekeyed.send("/", "").body, "Sign out")
+}
+
+func TestHitsAreWrittenInBatches(t *testing.T) {
+	s := start(t, options{})
+	hits := func() int64 {
+		l, err := s.linkByCode(t.Context(), "", "demo")
+		require.NoError(t, err)
+		return l.Hits
+	}
+	s.expect(http.StatusUnauthorized, "/demo", "")
+	s.expect(http.StatusSeeOther, "/demo", "password="+find(t, `password (\S+)`, s.printed))
+	s.expect(http.StatusFound, "/demo", "")
+	assert.Zero(t, hits())
+	require.NoError(t, s.activity.flush(t.Context()))
+	assert.EqualValues(t, 2, hits())
+}
+
+func TestOnlyRecentAttemptsAreKept(t *testing.T) {
+	s := start(t, options{})
+	for range 2 {
+		for range attemptsKept - 10 {
+			s.send("/demo-pin", "pin=1")
+		}
+		require.NoError(t, s.activity.flush(t.Context()))
+	}
+	assert.Equal(t, attemptsKept, s.count("attempts"))
+}
+
+func TestNoRecordOutlivesItsLink(t *testing.T) {
+	s := start(t, options{})
+	create := func(code, destination string) (link, error) {
+		l, _, err := s.create(t.Context(), draft{code: code, url: destination}, protect.Change{Password: "hunter2"})
+		return l, err
+	}
+	_, err := s.database.Exec("CREATE TRIGGER full BEFORE INSERT ON links WHEN new.code = 'fails' BEGIN SELECT RAISE(FAIL, 'full'); END")
+	require.NoError(t, err)
+	const destination = "https://example.com/"
+	for code, destination := range map[string]string{
+		"demo": destination, "Login": destination, "a/b": destination, "fails": destination, "script": "javascript:alert(1)",
+	} {
+		_, err := create(code, destination)
+		require.Error(t, err, code)
+	}
+	l, err := create("🔥", destination)
+	require.NoError(t, err)
+	require.NoError(t, s.delete(t.Context(), l.Link.Link))
+	assert.Equal(t, 2, s.count("links"))
+	assert.Equal(t, 2, s.count("protect_records"))
+}
+
+func TestLostRecordKeepsTheLinkShut(t *testing.T) {
+	s := start(t, options{})
+	_, err := s.database.Exec("DELETE FROM protect_records")
+	require.NoError(t, err)
+	s.expect(http.StatusServiceUnavailable, "/demo", "")
+}
+
+func TestDashboardManagesALink(t *testing.T) {
+	s := start(t, options{apiKey: "owner"})
+	const form = "url=https://example.com/x&slug=plan&protection=password&secret=hunter2&hint=%3Cb%3E"
+	s.expect(http.StatusUnauthorized, "/dashboard/links", form)
+	assert.NotContains(t, s.expect(http.StatusUnauthorized, "/dashboard/sign-in", "key=").body, "demo")
+	s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key=owner")
+	for _, careless := range []string{"protection=none&secret=hunter2", "protection=password&secret=", "protection=pin&secret=hunter2"} {
+		assert.NotContains(t, s.expect(http.StatusBadRequest, "/dashboard/links", "url=https://example.com/x&slug=plan&"+careless).body, "hunter2")
+	}
+	page := s.expect(http.StatusSeeOther, "/dashboard/links", form).location
+	s.expect(http.StatusForbidden, "/plan", "password=nope")
+	s.expect(http.StatusSeeOther, "/plan", "password=hunter2")
+	shown := s.expect(http.StatusOK, page, "").body
+	assert.Regexp(t, `(?s)Hits: 1.*&lt;b&gt;.*>correct<.*>wrong<`, shown)
+	assert.NotContains(t, shown, "hunter2")
+
+	s.expect(http.StatusOK, page+"/protect", "protection=password&hint=new")
+	s.expect(http.StatusFound, "/plan", "")
+	s.expect(http.StatusOK, page+"/revoke", "go=1")
+	s.expect(http.StatusUnauthorized, "/plan", "")
+
+	access, err := url.Parse(find(t, `shown-once">([^<]+)`, s.expect(http.StatusOK, page+"/access", "ttl=1h").body))
+	require.NoError(t, err)
+	s.expect(http.StatusFound, access.RequestURI(), "")
+
+	pin := find(t, `shown-once">(\d{6})<`, s.expect(http.StatusOK, page+"/protect", "protection=pin&generate=on").body)
+	s.expect(http.StatusUnauthorized, "/plan", "")
+	s.expect(http.StatusSeeOther, "/plan", "pin="+pin)
+	s.expect(http.StatusOK, page+"/revoke", "go=1")
+	s.expect(http.StatusOK, page+"/remove", "go=1")
+	s.expect(http.StatusFound, "/plan", "")
+
+	s.expect(http.StatusSeeOther, "/dashboard/sign-out", "go=1")
+	assert.NotContains(t, s.send(page, "").body, "example.com")
+}
+
+func TestDashboardRolesAndPlans(t *testing.T) {
+	for key, removal := range map[string]int{"viewer": http.StatusForbidden, "owner": http.StatusOK} {
+		s := start(t, options{apiKey: "owner", viewerKey: "viewer", freePlan: key == "owner"})
+		s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key="+key)
+		index := s.expect(http.StatusOK, "/", "").body
+		page := find(t, `href="(/dashboard/links/[^"]+)"`, index)
+		assert.NotContains(t, index+s.expect(http.StatusOK, page, "").body, "Security")
+		s.expect(http.StatusForbidden, "/dashboard/links", "url=https://example.com/&protection=pin&secret=1234")
+		s.expect(http.StatusForbidden, page+"/protect", "protection=pin&secret=1234")
+		s.expect(removal, page+"/remove", "go=1")
+	}
+}
+
+func TestBadOptionsNameTheCause(t *testing.T) {
+	for flag, value := range map[string]string{"-plan": "gold", "-domains": "https://sho.rt", "-backend-timeout": "0s"} {
+		_, err := readOptions([]string{flag, value})
+		assert.ErrorContains(t, err, flag)
+	}
+	t.Setenv("SHORTENER_SECRET", "short")
+	_, err := readOptions(nil)
+	assert.ErrorContains(t, err, "32 bytes")
+}
