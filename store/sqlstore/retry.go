@@ -30,8 +30,10 @@ func retry(ctx context.Context, step func() error) error {
 		if err == nil || !lostToAnother(err) || time.Since(began) > patience {
 			return err
 		}
+		// Waits grow, so that a crowd of losers leaves the CPU to the winner.
+		spread := min(4*time.Millisecond+time.Since(began)/4, 50*time.Millisecond)
 		select {
-		case <-time.After(time.Millisecond + rand.N(4*time.Millisecond)):
+		case <-time.After(time.Millisecond + rand.N(spread)):
 		case <-ctx.Done():
 			return errors.Join(err, ctx.Err())
 		}

@@ -79,28 +79,23 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	return s.write(ctx, "record "+linkID, func() error {
-		var result sql.Result
-		if previous == 0 {
-			result, err = s.db.ExecContext(ctx, s.insertRecord, record.Revision(), data, linkID)
-		} else {
-			result, err = s.db.ExecContext(ctx, s.updateRecord, record.Revision(), data, linkID, previous)
-		}
-		if err != nil {
-			return err
-		}
-		changed, err := result.RowsAffected()
-		if err == nil && changed == 0 {
-			return protect.ErrConflict
-		}
+	query, args := s.insertRecord, []any{record.Revision(), data, linkID}
+	if previous != 0 {
+		query, args = s.updateRecord, append(args, previous)
+	}
+	result, err := s.exec(ctx, "record "+linkID, query, args...)
+	if err != nil {
 		return err
-	})
+	}
+	changed, err := result.RowsAffected()
+	if err == nil && changed == 0 {
+		return protect.ErrConflict
+	}
+	return err
 }
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
-	return s.write(ctx, "record "+linkID, func() error {
-		_, err := s.db.ExecContext(ctx, s.deleteRecord, linkID)
-		return err
-	})
+	_, err := s.exec(ctx, "record "+linkID, s.deleteRecord, linkID)
+	return err
 }

@@ -18,6 +18,23 @@ func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Conn) 
 	return s.write(ctx, lock, func() error { return s.within(ctx, s.grammar.transaction, step) })
 }
 
+// exec runs one statement that writes. On SQLite it gets a transaction, so that
+// readers cannot starve its commit.
+func (s *Store) exec(ctx context.Context, lock, query string, args ...any) (result sql.Result, err error) {
+	if s.grammar.embedded {
+		err = s.transact(ctx, lock, func(conn *sql.Conn) (err error) {
+			result, err = conn.ExecContext(ctx, query, args...)
+			return err
+		})
+		return result, err
+	}
+	err = s.write(ctx, lock, func() (err error) {
+		result, err = s.db.ExecContext(ctx, query, args...)
+		return err
+	})
+	return result, err
+}
+
 func (s *Store) within(ctx context.Context, b bracket, work func(*sql.Conn) error) error {
 	conn, err := s.db.Conn(ctx)
 	if err != nil {
@@ -36,7 +53,14 @@ func (s *Store) within(ctx context.Context, b bracket, work func(*sql.Conn) erro
 	if err := work(conn); err != nil {
 		return err
 	}
-	err = execAll(ctx, conn, b.finish)
+	finish := func() error { return execAll(ctx, conn, b.finish) }
+	if s.grammar.embedded {
+		// Without WAL a commit waits for readers. Repeating only the commit keeps
+		// new ones out; starting again would let a stream of them starve it.
+		err = retry(ctx, finish)
+	} else {
+		err = finish()
+	}
 	finished = err == nil
 	return err
 }
