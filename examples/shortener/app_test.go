@@ -223,3 +223,22 @@ func TestBadOptionsNameTheCause(t *testing.T) {
 	_, err := readOptions(nil)
 	assert.ErrorContains(t, err, "32 bytes")
 }
+
+func TestPublicCreateIsBounded(t *testing.T) {
+	body := func(password string) string {
+		return `{"url_code": "mine", "url": "https://example.com/", "url_pass": "` + password + `"}`
+	}
+	assert.Contains(t, start(t, options{}).expect(http.StatusForbidden, "/create", body("abc")).body, "signup_disabled")
+
+	s := start(t, options{signup: true})
+	for _, password := range []string{"ab", strings.Repeat("a", 21)} {
+		assert.Contains(t, s.expect(http.StatusBadRequest, "/create", body(password)).body, "url_pass")
+	}
+	s.expect(http.StatusCreated, "/create", body("abc"))
+	statuses := map[int]int{}
+	for range 20 {
+		statuses[s.send("/create", body("abc")).status]++
+	}
+	assert.Positive(t, statuses[http.StatusTooManyRequests])
+	assert.GreaterOrEqual(t, statuses[http.StatusConflict], 7)
+}
