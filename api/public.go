@@ -157,8 +157,8 @@ func (a *API) destination(r *http.Request, link Link) (string, error) {
 	return a.cfg.Destination(r, link)
 }
 
-// Inactive returns the 410 of an expired link or the 423 of a paused one, or nil.
-func (l Link) Inactive() *Error {
+// Inactive returns an [*Error] for an expired link (410) or a paused one (423), or nil.
+func (l Link) Inactive() error {
 	switch {
 	case !l.ExpiresAt.IsZero() && !time.Now().Before(l.ExpiresAt):
 		return &Error{Status: http.StatusGone, Code: "expired", Message: "This link has expired."}

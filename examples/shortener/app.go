@@ -145,7 +145,7 @@ func (a *app) visit(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	a.guard.Serve(w, r, l.Link.Link, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if refusal := l.Inactive(); refusal != nil {
+		if refusal, inactive := errors.AsType[*api.Error](l.Inactive()); inactive {
 			http.Error(w, refusal.Message, refusal.Status)
 			return
 		}
