@@ -242,3 +242,13 @@ func TestPublicCreateIsBounded(t *testing.T) {
 	assert.Positive(t, statuses[http.StatusTooManyRequests])
 	assert.GreaterOrEqual(t, statuses[http.StatusConflict], 7)
 }
+
+func TestPausedLinkSaysSo(t *testing.T) {
+	s := start(t, options{apiKey: "owner"})
+	_, err := s.database.Exec("UPDATE links SET paused = TRUE")
+	require.NoError(t, err)
+	assert.Empty(t, s.expect(http.StatusLocked, "/demo", "password="+find(t, `password (\S+)`, s.printed)).location)
+	s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key=owner")
+	page := find(t, `href="(/dashboard/links/[^"]+)"`, s.send("/", "").body)
+	assert.Contains(t, s.expect(http.StatusOK, page, "").body, "This link is paused.")
+}
