@@ -3,7 +3,7 @@
 install_packages() {
 	local missing=() pair
 	for pair in pg_ctlcluster:postgresql mariadbd:mariadb-server redis-server:redis-server redis-cli:redis-tools \
-		chromium:chromium npm:npm curl:curl gcc:gcc pgrep:procps; do
+		chromium:chromium npm:npm curl:curl gcc:gcc pgrep:procps pgbouncer:pgbouncer; do
 		command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
 	done
 	if ((${#missing[@]})); then
@@ -54,7 +54,7 @@ start_mariadb() {
 	fi
 	mariadb -e "CREATE DATABASE IF NOT EXISTS protect_ci;
 		CREATE OR REPLACE USER protect_ci@localhost IDENTIFIED BY '$1', protect_ci@'127.0.0.1' IDENTIFIED BY '$1';
-		GRANT ALL ON *.* TO protect_ci@localhost, protect_ci@'127.0.0.1'"
+		GRANT ALL ON *.* TO protect_ci@localhost, protect_ci@'127.0.0.1' WITH GRANT OPTION"
 	export PROTECT_TEST_MYSQL="protect_ci:$1@tcp(127.0.0.1:3306)/protect_ci"
 }
 

@@ -49,6 +49,10 @@ func eachDatabase(t *testing.T, test func(*testing.T, database)) {
 		test(t, sqliteDatabase(t, "?_pragma=busy_timeout(1000)&_pragma=journal_mode(wal)&_pragma=synchronous(normal)"))
 	})
 	t.Run("PostgreSQL", func(t *testing.T) { test(t, database{sqlstore.PostgreSQL, "pgx", servers.PostgresURL(t)}) })
+	t.Run("SQLite mattn shared cache", func(t *testing.T) {
+		test(t, database{sqlstore.SQLite, "sqlite3", "file:" + filepath.Join(t.TempDir(), "protect.db") + "?cache=shared&_sync=0&_busy_timeout=50"})
+	})
+	t.Run("PostgreSQL pq", func(t *testing.T) { test(t, database{sqlstore.PostgreSQL, "postgres", servers.PostgresURL(t)}) })
 	t.Run("MySQL", func(t *testing.T) { test(t, database{sqlstore.MySQL, "mysql", servers.MySQLConfig(t).FormatDSN()}) })
 	t.Run("MySQL interpolated", func(t *testing.T) {
 		cfg := servers.MySQLConfig(t)

@@ -5,7 +5,6 @@ package ownstore
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 
 	"github.com/protect/protect"
@@ -21,11 +20,12 @@ type Store struct{ DB *sql.DB }
 
 // Get implements [protect.Store].
 func (s Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
+	var found int
 	var data []byte
 	err = s.DB.QueryRowContext(ctx,
-		"SELECT protection FROM links WHERE id = ? AND protection_revision <> 0", linkID).Scan(&data)
-	if errors.Is(err, sql.ErrNoRows) {
-		// This makes the link public, so no other error may become ErrNotFound.
+		"SELECT COUNT(*), MAX(protection) FROM links WHERE id = ? AND protection_revision <> 0", linkID).Scan(&found, &data)
+	if err == nil && found == 0 {
+		// This makes the link public, so it takes a row that says so. No row is an error.
 		return record, protect.ErrNotFound
 	}
 	if err == nil {

@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"encoding/hex"
 	"errors"
 	"strconv"
 	"strings"
@@ -26,7 +27,10 @@ type grammar struct {
 	insertRecord  string // affects no row if there is one
 	keepCounter   string // ends an INSERT so that it only locks an existing row
 	updateCounter string // ends an INSERT so that it overwrites one
-	sweep         string // {now} stands for now
+	expired       string // selects and locks a batch of expired counters that nobody is using
+	deleteByName  string // starts a DELETE that touches no row but the named ones
+	textFromHex   string // {hex} stands for the bytes, and reads as a parameter with them would
+	proof         string // {nonce} stands for a number, which it gives back if the read is fresh
 
 	transaction, schemaLock bracket
 }
@@ -36,6 +40,8 @@ const (
 	onConflictKeep   = " ON CONFLICT (name) DO UPDATE SET state = protect_counters.state"
 	onConflictUpdate = " ON CONFLICT (name) DO UPDATE SET state = excluded.state, expires_ms = excluded.expires_ms"
 	expiredCounters  = "SELECT name FROM protect_counters WHERE expires_ms <= {now} LIMIT " + sweepBatch
+	skipLocked       = " FOR UPDATE SKIP LOCKED"
+	deleteByName     = "DELETE FROM protect_counters WHERE name IN "
 )
 
 func grammarOf(d Dialect) (grammar, error) {
@@ -47,7 +53,8 @@ func grammarOf(d Dialect) (grammar, error) {
 			now:          "CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER)",
 			insertRecord: insertRecord + " ON CONFLICT DO NOTHING",
 			keepCounter:  onConflictKeep, updateCounter: onConflictUpdate,
-			sweep:       "DELETE FROM protect_counters WHERE name IN (" + expiredCounters + ")",
+			expired: expiredCounters, deleteByName: deleteByName,
+			textFromHex: "CAST(X'{hex}' AS TEXT)", proof: "{nonce}",
 			transaction: transaction, schemaLock: transaction,
 		}, nil
 	case PostgreSQL:
@@ -58,7 +65,8 @@ func grammarOf(d Dialect) (grammar, error) {
 			now:          "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
 			insertRecord: insertRecord + " ON CONFLICT DO NOTHING",
 			keepCounter:  onConflictKeep, updateCounter: onConflictUpdate,
-			sweep:       "DELETE FROM protect_counters WHERE name IN (" + expiredCounters + " FOR UPDATE SKIP LOCKED)",
+			expired: expiredCounters + skipLocked, deleteByName: deleteByName,
+			textFromHex: "convert_from(decode('{hex}', 'hex'), pg_client_encoding())", proof: "CAST({nonce} AS BIGINT)",
 			transaction: bracket{[]string{begin}, "COMMIT", "ROLLBACK"},
 			schemaLock:  bracket{[]string{begin, lock}, "COMMIT", "ROLLBACK"},
 		}, nil
@@ -71,8 +79,13 @@ func grammarOf(d Dialect) (grammar, error) {
 			insertRecord:  strings.Replace(insertRecord, "INSERT", "INSERT IGNORE", 1),
 			keepCounter:   " ON DUPLICATE KEY UPDATE state = state",
 			updateCounter: " ON DUPLICATE KEY UPDATE state = VALUES(state), expires_ms = VALUES(expires_ms)",
-			sweep:         "DELETE FROM protect_counters WHERE expires_ms <= {now} ORDER BY expires_ms LIMIT " + sweepBatch,
-			schemaLock:    bracket{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},
+			expired:       expiredCounters + skipLocked,
+			// A scan would wait for each locked row that it passed.
+			deleteByName: "DELETE c FROM protect_counters AS c FORCE INDEX (PRIMARY) WHERE name IN ",
+			textFromHex:  "X'{hex}'",
+			// Without autocommit, a connection keeps reading its first snapshot.
+			proof:      "IF(@@autocommit, {nonce}, 0)",
+			schemaLock: bracket{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},
 		}, nil
 	}
 	return grammar{}, errors.New("sqlstore: Config.Dialect must be sqlstore.SQLite, sqlstore.PostgreSQL or sqlstore.MySQL")
@@ -87,4 +100,23 @@ func (g *grammar) query(text string) string {
 		}
 	}
 	return text
+}
+
+// literal spells text in a statement. Whatever a server or a driver could take
+// for syntax, under any setting, goes as hex digits.
+func (g *grammar) literal(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && !strings.ContainsRune(`_-.:/,"{}[]`, r)
+	}) {
+		return strings.Replace(g.textFromHex, "{hex}", hex.EncodeToString([]byte(text)), 1)
+	}
+	return "'" + text + "'"
+}
+
+func (g *grammar) literals(texts []string) string {
+	spelt := make([]string, len(texts))
+	for i, text := range texts {
+		spelt[i] = g.literal(text)
+	}
+	return "(" + strings.Join(spelt, ", ") + ")"
 }

@@ -13,132 +13,138 @@ import (
 	"github.com/protect/protect/internal/tally"
 )
 
-// A sweep removes more rows than this many reservations can add.
-const stepsPerSweep = 250
+// step is one call of Reserve or Settle, and its result.
+type step struct {
+	protect.Reservation
+	settle, failed bool
 
-type querier interface {
-	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+	verdict protect.Verdict
+	err     error // its own: one of its counters is unreadable
 }
 
 // Reserve implements [protect.Limiter].
 func (s *Store) Reserve(ctx context.Context, r protect.Reservation) (protect.Verdict, error) {
-	var verdict protect.Verdict
-	decide := func(counters []tally.Counter, now int64) {
-		granted, wait := tally.Reserve(counters, r.ID, now, r.Lease.Milliseconds())
-		verdict = protect.Verdict{Granted: granted, RetryAfter: time.Duration(wait) * time.Millisecond}
+	verdict, err := s.take(ctx, step{Reservation: r})
+	if verdict.Granted {
+		s.sweepIfDue(ctx)
 	}
-	// A refusal needs only one consistent read, so a blocked client takes no lock.
-	err := retry(ctx, func() error {
-		counters, now, err := s.readCounters(ctx, s.db, r)
-		if err == nil {
-			decide(counters, now)
-		}
-		return err
-	})
-	if err == nil && verdict.Granted {
-		if err = s.sweepIfDue(ctx); err == nil {
-			err = s.step(ctx, r, decide)
-		}
-	}
-	if err != nil {
-		return protect.Verdict{}, err
-	}
-	return verdict, nil
+	return verdict, err
 }
 
 // Settle implements [protect.Limiter].
 func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) error {
-	return s.step(ctx, r, func(counters []tally.Counter, now int64) { tally.Settle(counters, r.ID, now, failed) })
+	_, err := s.take(ctx, step{Reservation: r, settle: true, failed: failed})
+	return err
 }
 
-// step locks the counters' rows, creating them if need be, and rewrites them.
-func (s *Store) step(ctx context.Context, r protect.Reservation, change func([]tally.Counter, int64)) error {
-	names := counterNames(r)
-	insert := "INSERT INTO protect_counters (name, state, expires_ms) VALUES "
-	return s.transact(ctx, r.Group, func(tx *sql.Conn) error {
-		// One order for everybody's locks, so that steps cannot deadlock.
-		lock := s.grammar.query(insert + repeat("(?, '{}', 0)", len(names)) + s.grammar.keepCounter)
-		if _, err := tx.ExecContext(ctx, lock, arguments(slices.Sorted(slices.Values(names)))...); err != nil {
+func (s *Store) take(ctx context.Context, one step) (protect.Verdict, error) {
+	steps := []step{one}
+	if err := s.takeSteps(ctx, steps); err != nil {
+		return protect.Verdict{}, err
+	}
+	return steps[0].verdict, steps[0].err
+}
+
+// takeSteps runs steps in order, in one transaction that locks their counters'
+// rows, creating them if need be.
+func (s *Store) takeSteps(ctx context.Context, steps []step) error {
+	names := counterNames(steps)
+	if !slices.ContainsFunc(steps, func(one step) bool { return one.settle }) {
+		// A refusal needs only one consistent read, so a blocked client takes no lock.
+		stored, err := s.read(ctx, counters, names)
+		if err != nil || len(apply(steps, stored)) == 0 {
 			return err
 		}
-		counters, now, err := s.readCounters(ctx, tx, r)
+	}
+	return s.transact(ctx, steps[0].Group, func(tx *sql.Conn) error {
+		// One order for everybody's locks, so that steps cannot deadlock.
+		rows := make([]string, len(names))
+		for i, name := range names {
+			rows[i] = s.counterRow(name, "{}", 0)
+		}
+		if err := upsertCounters(ctx, tx, rows, s.grammar.keepCounter); err != nil {
+			return err
+		}
+		stored, err := s.readOn(ctx, tx, counters, names)
 		if err != nil {
 			return err
 		}
-		change(counters, now)
-		var values []any
-		for i := range counters {
-			state, err := json.Marshal(&counters[i])
+		if len(stored.values) != len(names) {
+			return fmt.Errorf("%w: a locked counter is not in it", errUnproven)
+		}
+		rows = rows[:0]
+		for name, counter := range apply(steps, stored) {
+			state, err := json.Marshal(counter)
 			if err != nil {
 				return err
 			}
-			values = append(values, names[i], string(state), counters[i].Expires())
+			rows = append(rows, s.counterRow(name, string(state), counter.Expires()))
 		}
-		update := s.grammar.query(insert + repeat("(?, ?, ?)", len(names)) + s.grammar.updateCounter)
-		_, err = tx.ExecContext(ctx, update, values...)
-		return err
+		return upsertCounters(ctx, tx, rows, s.grammar.updateCounter)
 	})
 }
 
-// readCounters also returns the database's clock, or 0 if it found no row and so
-// nothing that the time could change.
-func (s *Store) readCounters(ctx context.Context, from querier, r protect.Reservation) (_ []tally.Counter, now int64, _ error) {
-	names := counterNames(r)
-	counters := make([]tally.Counter, len(names))
-	for i, c := range r.Counters {
-		counters[i] = tally.Counter{Limit: c.Failures, Window: c.Window.Milliseconds()}
-	}
-	query := "SELECT name, state, {now} FROM protect_counters WHERE name IN (" + repeat("?", len(names)) + ")"
-	rows, err := from.QueryContext(ctx, s.grammar.query(query), arguments(names)...)
-	if err != nil {
-		return nil, 0, err
-	}
-	defer func() { _ = rows.Close() }()
-	for rows.Next() {
-		var name string
-		var state []byte
-		if err := rows.Scan(&name, &state, &now); err != nil {
-			return nil, 0, err
+// apply gives each step its result, and returns the counters that must be written.
+func apply(steps []step, stored answer) (changed map[string]tally.Counter) {
+	changed = map[string]tally.Counter{}
+	for i := range steps {
+		one := &steps[i]
+		var own []tally.Counter
+		one.verdict = protect.Verdict{}
+		if own, one.err = countersOf(one.Reservation, changed, stored); one.err != nil {
+			continue
 		}
-		i := slices.Index(names, name)
-		if i < 0 {
-			return nil, 0, fmt.Errorf("sqlstore: protect_counters.name must compare exactly, but matched %q", name)
+		if one.settle {
+			tally.Settle(own, one.ID, stored.now, one.failed)
+		} else {
+			granted, wait := tally.Reserve(own, one.ID, stored.now, one.Lease.Milliseconds())
+			one.verdict = protect.Verdict{Granted: granted, RetryAfter: time.Duration(wait) * time.Millisecond}
 		}
-		if err := json.Unmarshal(state, &counters[i]); err != nil {
-			return nil, 0, fmt.Errorf("sqlstore: counter %s is unreadable: %w", name, err)
+		if one.settle || one.verdict.Granted {
+			for at, c := range one.Counters {
+				changed[counterName(one.Group, c)] = own[at]
+			}
 		}
 	}
-	return counters, now, rows.Err()
+	return changed
 }
 
-// sweepIfDue deletes a bounded batch of expired counters: every so many steps,
-// and at the first step after a quiet minute.
-func (s *Store) sweepIfDue(ctx context.Context) error {
-	last, now := s.lastSweep.Load(), time.Now().Unix()
-	overdue := now-last >= 60 && s.lastSweep.CompareAndSwap(last, now)
-	if s.steps.Add(1)%stepsPerSweep != 0 && !overdue {
+func countersOf(r protect.Reservation, changed map[string]tally.Counter, stored answer) ([]tally.Counter, error) {
+	own := make([]tally.Counter, len(r.Counters))
+	for i, c := range r.Counters {
+		name := counterName(r.Group, c)
+		if counter, ok := changed[name]; ok {
+			own[i] = counter
+		} else if state, ok := stored.values[name]; ok {
+			if err := json.Unmarshal(state, &own[i]); err != nil {
+				return nil, fmt.Errorf("sqlstore: counter %s is unreadable: %w", name, err)
+			}
+		}
+		own[i].Limit, own[i].Window = c.Failures, c.Window.Milliseconds()
+	}
+	return own, nil
+}
+
+func (s *Store) counterRow(name, state string, expires int64) string {
+	return fmt.Sprintf("(%s, %s, %d)", s.grammar.literal(name), s.grammar.literal(state), expires)
+}
+
+func upsertCounters(ctx context.Context, tx *sql.Conn, rows []string, onConflict string) error {
+	if len(rows) == 0 {
 		return nil
 	}
-	return s.transact(ctx, "sweep", func(tx *sql.Conn) error {
-		_, err := tx.ExecContext(ctx, s.grammar.query(s.grammar.sweep))
-		return err
-	})
+	return execAll(ctx, tx, "INSERT INTO protect_counters (name, state, expires_ms) VALUES "+strings.Join(rows, ", ")+onConflict)
 }
 
-func counterNames(r protect.Reservation) []string {
-	names := make([]string, len(r.Counters))
-	for i, c := range r.Counters {
-		names[i] = r.Group + ":" + c.Client
+func counterName(group string, c protect.Counter) string { return group + ":" + c.Client }
+
+// counterNames returns each name once, in order.
+func counterNames(steps []step) (names []string) {
+	for _, one := range steps {
+		for _, c := range one.Counters {
+			names = append(names, counterName(one.Group, c))
+		}
 	}
-	return names
+	slices.Sort(names)
+	return slices.Compact(names)
 }
-
-func arguments(names []string) []any {
-	args := make([]any, len(names))
-	for i, name := range names {
-		args[i] = name
-	}
-	return args
-}
-
-func repeat(item string, n int) string { return strings.Join(slices.Repeat([]string{item}, n), ", ") }

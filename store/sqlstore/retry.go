@@ -2,25 +2,12 @@ package sqlstore
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 )
-
-// write runs step once this process has no other write under way for lock.
-func (s *Store) write(ctx context.Context, lock string, step func() error) error {
-	if s.grammar.embedded {
-		lock = ""
-	}
-	turn, err := s.writers.Take(ctx, lock)
-	if err != nil {
-		return err
-	}
-	defer turn.Done()
-	return retry(ctx, step)
-}
 
 // retry repeats a step that lost to another connection and so had no effect.
 func retry(ctx context.Context, step func() error) error {
@@ -40,15 +27,28 @@ func retry(ctx context.Context, step func() error) error {
 	}
 }
 
-// lostToAnother goes by SQLSTATE or the server's words, as no driver is imported.
-func lostToAnother(err error) bool {
-	if errors.Is(err, sql.ErrNoRows) {
-		return false
-	}
+// The errors below are known by SQLSTATE or the server's words, as no driver is imported.
+
+func sqlState(err error) string {
 	var coded interface{ SQLState() string }
 	if errors.As(err, &coded) {
-		return coded.SQLState() == "40001" || coded.SQLState() == "40P01"
+		return coded.SQLState()
 	}
-	text := err.Error()
-	return strings.Contains(text, "database is locked") || strings.Contains(text, "Error 1213")
+	return ""
+}
+
+func mentions(err error, phrases ...string) bool {
+	return err != nil && slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(err.Error(), phrase) })
+}
+
+func lostToAnother(err error) bool {
+	if state := sqlState(err); state != "" {
+		return state == "40001" || state == "40P01"
+	}
+	// SQLite locks single tables, and the schema, when connections share a cache.
+	return mentions(err, "database is locked", "database table is locked", "database schema is locked", "Error 1213")
+}
+
+func tableIsMissing(err error) bool {
+	return sqlState(err) == "42P01" || mentions(err, "no such table", "Error 1146")
 }

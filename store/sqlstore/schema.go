@@ -32,15 +32,17 @@ func (s *Store) prepareSchema(ctx context.Context, cfg Config) error {
 	}
 	// A schema that is up to date needs no lock and no right to run DDL.
 	version, err := s.schemaVersion(ctx)
-	if !cfg.SkipMigrations && (err != nil || version < len(names)) {
-		if err := retry(ctx, func() error { return s.migrate(ctx, files, names) }); err != nil {
+	if !cfg.SkipMigrations && (tableIsMissing(err) || err == nil && version < len(names)) {
+		if err := retry(ctx, func() error { return s.migrate(ctx, cfg.Dialect, files, names) }); err != nil {
 			return fmt.Errorf("setting up the schema as %s: %w", cfg.Dialect, err)
 		}
 		version, err = s.schemaVersion(ctx)
 	}
 	switch {
-	case err != nil:
+	case tableIsMissing(err):
 		return fmt.Errorf("reading the schema version (apply Migrations, or unset Config.SkipMigrations): %w", err)
+	case err != nil:
+		return fmt.Errorf("reading the schema version (the user needs SELECT on protect_schema): %w", err)
 	case version < len(names):
 		return fmt.Errorf("the schema is at version %d and needs %d; apply Migrations, or unset Config.SkipMigrations", version, len(names))
 	case version > len(names):
@@ -58,7 +60,12 @@ func (s *Store) schemaVersion(ctx context.Context) (version int, err error) {
 
 // migrate applies every file under a lock. Each statement can be repeated, since
 // MySQL cannot roll back DDL that a crash interrupted.
-func (s *Store) migrate(ctx context.Context, files fs.FS, names []string) error {
+func (s *Store) migrate(ctx context.Context, dialect Dialect, files fs.FS, names []string) error {
+	if dialect == PostgreSQL {
+		if err := s.refuseToShadow(ctx); err != nil {
+			return err
+		}
+	}
 	var statements []string
 	for _, name := range names {
 		text, err := fs.ReadFile(files, name)

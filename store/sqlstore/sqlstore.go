@@ -3,13 +3,17 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
+	"log/slog"
+	"sync"
 	"sync/atomic"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/detach"
 	"github.com/protect/protect/internal/turns"
 )
 
@@ -20,6 +24,8 @@ type Config struct {
 	// SkipMigrations leaves the schema to the host, which applies [Migrations]
 	// with its own tool. New then only checks the version.
 	SkipMigrations bool
+	// Logger receives warnings, such as of a missing grant. Default [slog.Default].
+	Logger *slog.Logger
 }
 
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
@@ -27,18 +33,20 @@ type Config struct {
 type Store struct {
 	db      *sql.DB
 	grammar grammar
+	driver  driverTraits
+	logger  *slog.Logger
 	// writers keeps this process to one connection per contended lock.
 	writers *turns.Queues
+	// statements has the text of each read with parameters, by readShape.
+	statements *sync.Map
 
-	selectRecord, insertRecord, updateRecord, deleteRecord string
-
-	steps     atomic.Int64
+	admitted  atomic.Int64
 	lastSweep atomic.Int64 // Unix seconds
 }
 
 // New creates or upgrades the schema, which is safe when replicas start
-// together, and returns a store. db must reach the primary, never a read replica,
-// and stays the host's to close.
+// together, checks the user's grants, and returns a store. db must reach the
+// primary, never a read replica, and stays the host's to close.
 func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if db == nil {
 		return nil, errors.New("sqlstore: db is nil; open one with sql.Open")
@@ -47,14 +55,8 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{
-		db: db, grammar: g, writers: turns.New(1),
-		selectRecord: g.query("SELECT record FROM protect_records WHERE link_id = ?"),
-		insertRecord: g.query(g.insertRecord),
-		updateRecord: g.query("UPDATE protect_records SET revision = ?, record = ? WHERE link_id = ? AND revision = ?"),
-		deleteRecord: g.query("DELETE FROM protect_records WHERE link_id = ?"),
-	}
-	if err := s.prepareSchema(ctx, cfg); err != nil {
+	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), writers: turns.New(1), statements: new(sync.Map)}
+	if err := detach.Run(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
 		return nil, fmt.Errorf("sqlstore: %w", err)
 	}
 	return s, nil
@@ -62,14 +64,15 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 
 // Get implements [protect.Store].
 func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
-	var data []byte
-	err = retry(ctx, func() error { return s.db.QueryRowContext(ctx, s.selectRecord, linkID).Scan(&data) })
-	if errors.Is(err, sql.ErrNoRows) {
+	found, err := s.read(ctx, records, []string{linkID})
+	if err != nil {
+		return record, err
+	}
+	data, ok := found.values[linkID]
+	if !ok {
 		return record, protect.ErrNotFound
 	}
-	if err == nil {
-		err = record.UnmarshalBinary(data)
-	}
+	err = record.UnmarshalBinary(data)
 	return record, err
 }
 
@@ -79,15 +82,18 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	query, args := s.insertRecord, []any{record.Revision(), data, linkID}
+	query, args := s.grammar.insertRecord, []any{record.Revision(), data, linkID}
 	if previous != 0 {
-		query, args = s.updateRecord, append(args, previous)
+		query, args = "UPDATE protect_records SET revision = ?, record = ? WHERE link_id = ? AND revision = ?", append(args, previous)
 	}
-	result, err := s.exec(ctx, "record "+linkID, query, args...)
-	if err != nil {
+	var changed int64
+	err = s.transact(ctx, "record "+linkID, func(tx *sql.Conn) error {
+		result, err := tx.ExecContext(ctx, s.grammar.query(query), args...)
+		if err == nil {
+			changed, err = result.RowsAffected()
+		}
 		return err
-	}
-	changed, err := result.RowsAffected()
+	})
 	if err == nil && changed == 0 {
 		return protect.ErrConflict
 	}
@@ -96,6 +102,7 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
-	_, err := s.exec(ctx, "record "+linkID, s.deleteRecord, linkID)
-	return err
+	return s.transact(ctx, "record "+linkID, func(tx *sql.Conn) error {
+		return execAll(ctx, tx, "DELETE FROM protect_records WHERE link_id = "+s.grammar.literal(linkID))
+	})
 }

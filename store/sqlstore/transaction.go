@@ -1,9 +1,12 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
+
+	"github.com/protect/protect/internal/detach"
 )
 
 // bracket is the statements around work that holds a lock on one connection.
@@ -14,25 +17,30 @@ type bracket struct {
 	finish, abandon string
 }
 
+// transact runs step once this process has no other write under way for lock.
+//
+// Even one statement gets a transaction. It keeps a pooler from giving the
+// connection away between a driver's parse and its bind, and on SQLite it keeps
+// readers from starving the commit.
 func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Conn) error) error {
-	return s.write(ctx, lock, func() error { return s.within(ctx, s.grammar.transaction, step) })
+	if s.grammar.embedded {
+		lock = ""
+	}
+	turn, err := s.writers.Take(ctx, lock)
+	if err != nil {
+		return err
+	}
+	defer turn.Done()
+	return s.call(ctx, func() error { return s.within(ctx, s.grammar.transaction, step) })
 }
 
-// exec runs one statement that writes. On SQLite it gets a transaction, so that
-// readers cannot starve its commit.
-func (s *Store) exec(ctx context.Context, lock, query string, args ...any) (result sql.Result, err error) {
-	if s.grammar.embedded {
-		err = s.transact(ctx, lock, func(conn *sql.Conn) (err error) {
-			result, err = conn.ExecContext(ctx, query, args...)
-			return err
-		})
-		return result, err
+// call runs work, again if it loses to another connection, until ctx ends. After
+// an error, work may still be running.
+func (s *Store) call(ctx context.Context, work func() error) error {
+	if s.driver.heedsDeadlines {
+		return retry(ctx, work)
 	}
-	err = s.write(ctx, lock, func() (err error) {
-		result, err = s.db.ExecContext(ctx, query, args...)
-		return err
-	})
-	return result, err
+	return detach.Run(ctx, func() error { return retry(ctx, work) })
 }
 
 func (s *Store) within(ctx context.Context, b bracket, work func(*sql.Conn) error) error {
@@ -50,7 +58,8 @@ func (s *Store) within(ctx context.Context, b bracket, work func(*sql.Conn) erro
 	if err := execAll(ctx, conn, b.begin...); err != nil {
 		return err
 	}
-	if err := work(conn); err != nil {
+	// A caller who has given up must not be surprised by a late commit.
+	if err := cmp.Or(work(conn), ctx.Err()); err != nil {
 		return err
 	}
 	finish := func() error { return execAll(ctx, conn, b.finish) }

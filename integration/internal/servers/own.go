@@ -159,7 +159,10 @@ func findBinary(tb testing.TB, name string) string {
 	if path, err := exec.LookPath(name); err == nil {
 		return path
 	}
-	// Debian keeps PostgreSQL's server programs off the PATH.
+	// Debian keeps server programs off an ordinary user's PATH.
+	if path, err := exec.LookPath("/usr/sbin/" + name); err == nil {
+		return path
+	}
 	paths, err := filepath.Glob("/usr/lib/postgresql/*/bin/" + name)
 	require.NoError(tb, err)
 	if len(paths) == 0 {

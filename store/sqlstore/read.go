@@ -1,0 +1,111 @@
+package sqlstore
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"math/bits"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
+	"MySQL needs autocommit=1, and docs/storage.md has the settings for a pooler")
+
+// table is a SELECT of a key, a value and a number, up to its list of keys.
+type table string
+
+const (
+	records  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN "
+	counters table = "SELECT name, state, {now} FROM protect_counters WHERE name IN "
+)
+
+// answer is a read's result. A key that is not in values is proven absent.
+type answer struct {
+	values map[string][]byte
+	now    int64 // the database's clock, if any counter was found
+}
+
+type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+// read fetches rows by their keys, which must be sorted, outside any transaction.
+func (s *Store) read(ctx context.Context, from table, keys []string) (answer, error) {
+	var found answer
+	err := s.call(ctx, func() (err error) {
+		found, err = s.readOn(ctx, s.db, from, keys)
+		return err
+	})
+	if err != nil {
+		return answer{}, err
+	}
+	return found, nil
+}
+
+// readOn never takes "no row" for "none stored". Each query also selects a
+// number drawn for it, and an answer without that number is an error: it was cut
+// short, or it belongs to another statement.
+func (s *Store) readOn(ctx context.Context, on querier, from table, keys []string) (answer, error) {
+	nonce := 1 + rand.Int64N(1<<62)
+	rows, err := s.query(ctx, on, from, keys, nonce)
+	if err != nil {
+		return answer{}, err
+	}
+	defer func() { _ = rows.Close() }()
+	found, proven := answer{values: map[string][]byte{}}, false
+	for rows.Next() {
+		var key sql.NullString
+		var value []byte
+		var number int64
+		if err := rows.Scan(&key, &value, &number); err != nil {
+			return answer{}, cmp.Or(ctx.Err(), errUnproven) // err could quote what the row holds
+		}
+		if !key.Valid {
+			proven = number == nonce
+			continue
+		}
+		if _, asked := slices.BinarySearch(keys, key.String); !asked {
+			return answer{}, fmt.Errorf("%w, or a key column does not compare byte for byte", errUnproven)
+		}
+		found.values[key.String], found.now = value, number
+	}
+	if err := rows.Err(); err != nil {
+		return answer{}, err
+	}
+	if !proven {
+		return answer{}, errUnproven
+	}
+	return found, nil
+}
+
+// readShape names one of the few statements that take keys as parameters.
+type readShape struct {
+	from table
+	keys int // a power of two
+}
+
+func (s *Store) query(ctx context.Context, on querier, from table, keys []string, nonce int64) (*sql.Rows, error) {
+	if !s.driver.bindsSafely {
+		return on.QueryContext(ctx, s.grammar.query(string(from))+s.grammar.literals(keys)+s.proofRow(strconv.FormatInt(nonce, 10)))
+	}
+	shape := readShape{from, 1 << bits.Len(uint(len(keys)-1))}
+	args := make([]any, shape.keys, shape.keys+1)
+	for i := range args {
+		args[i] = keys[min(i, len(keys)-1)]
+	}
+	text, ok := s.statements.Load(shape)
+	if !ok {
+		text = s.grammar.query(string(from) + "(?" + strings.Repeat(", ?", shape.keys-1) + ")" + s.proofRow("?"))
+		s.statements.Store(shape, text)
+	}
+	return on.QueryContext(ctx, text.(string), append(args, nonce)...)
+}
+
+func (s *Store) proofRow(nonce string) string {
+	return " UNION ALL SELECT NULL, NULL, " + strings.Replace(s.grammar.proof, "{nonce}", nonce, 1)
+}
