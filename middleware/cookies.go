@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
@@ -23,8 +24,10 @@ const (
 	maxCookies     = 32
 	maxCookieBytes = 3400
 	// maxSameName bounds the signatures checked for one request.
-	maxSameName = 8
-	maxIDInName = 40
+	maxSameName  = 8
+	maxIDInName  = 40
+	digestLength = 11
+	expiryLength = 8
 )
 
 // cookieJar names, finds and prunes unlock cookies.
@@ -73,9 +76,9 @@ func (j *cookieJar) appendName(name []byte, link *protect.Link) []byte {
 
 // pairs yields each "name=value" of a request. Unlike [http.Request.Cookies] it
 // allocates nothing and does not mind other programs' malformed cookies.
-func pairs(r *http.Request) iter.Seq[string] {
+func pairs(lines []string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for _, line := range r.Header["Cookie"] {
+		for _, line := range lines {
 			for line != "" {
 				pair := line
 				if end := strings.IndexByte(line, ';'); end >= 0 {
@@ -94,11 +97,26 @@ func pairs(r *http.Request) iter.Seq[string] {
 	}
 }
 
+// owns reports whether a "name=value" is an unlock cookie. The host's own cookies
+// may fit a pattern that the host chose, so then the value decides.
+func (j *cookieJar) owns(pair string) bool {
+	name, value, _ := strings.Cut(pair, "=")
+	middle, starts := strings.CutPrefix(strings.TrimPrefix(name, hostPrefix), j.prefix)
+	if !starts || !strings.HasSuffix(middle, j.suffix) {
+		return false
+	}
+	if !j.showID {
+		return len(middle) == digestLength
+	}
+	_, sealed := issuedAt(value)
+	return sealed
+}
+
 // opens accepts the name with or without __Host-, as the signature is what counts.
 func (j *cookieJar) opens(gate *protect.Gate, r *http.Request, status *protect.Status) bool {
 	want := append(j.appendName(make([]byte, 0, 128), &status.Link), '=')
 	tried := 0
-	for pair := range pairs(r) {
+	for pair := range pairs(cookieLines(r)) {
 		pair = strings.TrimPrefix(pair, hostPrefix)
 		if len(pair) < len(want) || pair[:len(want)] != string(want) {
 			continue
@@ -157,11 +175,9 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 	}
 	var ours []held
 	bytes := len(newName+"=") + newValueBytes
-	for pair := range pairs(r) {
+	for pair := range pairs(cookieLines(r)) {
 		name, value, _ := strings.Cut(pair, "=")
-		bare := strings.TrimPrefix(name, hostPrefix)
-		if name == newName || !strings.HasPrefix(bare, j.prefix) || !strings.HasSuffix(bare, j.suffix) ||
-			len(value) != newValueBytes || !isToken(name) {
+		if name == newName || !j.owns(pair) || !isToken(name) {
 			continue
 		}
 		if issued, ok := issuedAt(value); ok {
@@ -178,10 +194,10 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 	return names
 }
 
-// issuedAt reads, unverified, the timestamp that securecookie puts first.
+// issuedAt reads, unverified, the timestamp of a value that has our cookies' shape.
 func issuedAt(value string) (int64, bool) {
 	raw, err := base64.URLEncoding.DecodeString(value)
-	digits, _, _ := strings.Cut(string(raw), "|")
+	digits, rest, _ := strings.Cut(string(raw), "|")
 	issued, parseErr := strconv.ParseInt(digits, 10, 64)
-	return issued, err == nil && parseErr == nil
+	return issued, err == nil && parseErr == nil && len(rest) == expiryLength+len("|")+sha256.Size
 }

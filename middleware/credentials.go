@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -46,40 +47,41 @@ func (v *visit) takeBearer() bool {
 	return true
 }
 
-func (v *visit) dropAuthorization() {
-	v.r = v.r.Clone(v.r.Context())
-	v.r.Header.Del("Authorization")
+func (v *visit) dropAuthorization() { delete(v.edit().Header, "Authorization") }
+
+func mentionsAccessToken(text string) bool {
+	return text != "" && strings.Contains(text, protect.AccessParameter)
 }
 
+// takeAccessToken removes the token from the URL, and any token from Referer.
 func (v *visit) takeAccessToken() protect.Secret {
-	if !mentionsAccessToken(v.r) {
+	if referer := v.r.Referer(); mentionsAccessToken(referer) {
+		address, query, _ := strings.Cut(referer, "?")
+		if query, _, found := cutAccessToken(query); found {
+			v.edit().Header.Set("Referer", withQuery(address, query))
+		}
+	}
+	if !mentionsAccessToken(v.r.URL.RawQuery) {
 		return ""
 	}
-	_, token, found := cutAccessToken(v.r.URL.RawQuery)
-	v.r = withoutAccessToken(v.r)
-	v.out.noReferrer = found
+	query, token, found := cutAccessToken(v.r.URL.RawQuery)
+	if !found {
+		return ""
+	}
+	r := v.edit()
+	path, _, _ := strings.Cut(r.RequestURI, "?")
+	r.URL, r.Form = new(*r.URL), maps.Clone(r.Form)
+	r.URL.RawQuery, r.RequestURI = query, withQuery(path, query)
+	r.Form.Del(protect.AccessParameter)
+	v.out.noReferrer = true
 	return token
 }
 
-func mentionsAccessToken(r *http.Request) bool {
-	return r.URL.RawQuery != "" && strings.Contains(r.URL.RawQuery, protect.AccessParameter)
-}
-
-func withoutAccessToken(r *http.Request) *http.Request {
-	query, _, found := cutAccessToken(r.URL.RawQuery)
-	if !found {
-		return r
+func withQuery(address, query string) string {
+	if query == "" {
+		return address
 	}
-	r = r.Clone(r.Context())
-	r.URL.RawQuery = query
-	if r.RequestURI, _, _ = strings.Cut(r.RequestURI, "?"); query != "" {
-		r.RequestURI += "?" + query
-	}
-	r.Form.Del(protect.AccessParameter)
-	if strings.Contains(r.Referer(), protect.AccessParameter) {
-		r.Header.Del("Referer")
-	}
-	return r
+	return address + "?" + query
 }
 
 // cutAccessToken removes the parameter and keeps the rest byte for byte.

@@ -123,8 +123,7 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 			g.Serve(w, r, link, next)
 		case errors.Is(err, protect.ErrNotFound):
 			// As for a public link: a deleted link's stale form must not travel on.
-			v := visit{guard: g, r: r, status: protect.Status{Type: protect.TypeNone}, out: &guardedWriter{ResponseWriter: w}}
-			v.serve(g.notFound)
+			g.newVisit(w, r, protect.Status{Type: protect.TypeNone}).serve(g.notFound)
 		default:
 			g.fail(w, r, link, err)
 		}
@@ -136,17 +135,17 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 //
 // After the unlock form, next runs in the same request as a GET without a body,
 // and a redirect that it writes becomes 303. Credentials that opened the link are
-// removed first. Every response for a protected link is Cache-Control: no-store.
+// removed first, and so are unlock cookies and access tokens, for any link.
+// Every response for a protected link is Cache-Control: no-store.
 func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link, next http.Handler) {
 	status, err := g.gate.Describe(r.Context(), link)
 	switch {
 	case err != nil:
 		g.fail(w, r, link, err)
-	case !status.Protected() && r.Method != http.MethodPost && !mentionsAccessToken(r):
+	case !status.Protected() && !g.mayCarryOurs(r):
 		next.ServeHTTP(w, r)
 	default:
-		v := visit{guard: g, r: r, status: status, out: &guardedWriter{ResponseWriter: w}}
-		v.serve(next)
+		g.newVisit(w, r, status).serve(next)
 	}
 }
 

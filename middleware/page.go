@@ -8,7 +8,6 @@ import (
 	"html/template"
 	"io"
 	"net/http"
-	"strconv"
 	"time"
 
 	"github.com/protect/protect"
@@ -80,7 +79,6 @@ func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect
 	h := w.Header()
 	web.NoStore(h)
 	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Length", strconv.Itoa(len(body)))
 	h.Set("Content-Language", view.Language)
 	h.Set("Content-Security-Policy", contentSecurityPolicy(view.Nonce, &look, custom))
 	h.Set("X-Content-Type-Options", "nosniff")

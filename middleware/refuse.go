@@ -19,7 +19,9 @@ func (g *Guard) fail(w http.ResponseWriter, r *http.Request, link protect.Link, 
 	if !errors.Is(err, protect.ErrUnavailable) && r.Context().Err() == nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: cannot resolve the link", "error", err)
 	}
-	g.refuse(w, withoutAccessToken(r), &protect.Status{Link: link}, web.Unavailable, false)
+	v := g.newVisit(w, r, protect.Status{Link: link})
+	v.takeAccessToken()
+	g.refuse(w, v.r, &v.status, web.Unavailable, false)
 }
 
 func (g *Guard) refuse(w http.ResponseWriter, r *http.Request, status *protect.Status, err error, deadAccess bool) {

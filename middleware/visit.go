@@ -3,7 +3,6 @@ package middleware
 import (
 	"errors"
 	"net/http"
-	"net/url"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/web"
@@ -13,35 +12,47 @@ var errLocked = web.Problem{
 	Status: http.StatusUnauthorized, Code: "password_required", Message: "This link needs a password or PIN.",
 }
 
-// visit is one request on its way to the host's handler. The request is cloned
-// before anything is taken out of it.
+// visit is one request on its way to the host's handler.
 type visit struct {
 	guard      *Guard
-	r          *http.Request
+	r          *http.Request // the caller's, until edit is called
 	status     protect.Status
-	out        *guardedWriter
+	out        guardedWriter
 	deadAccess bool
+
+	// These are here so that a visit is one allocation.
+	edited http.Request
+	ctx    carried
+}
+
+func (g *Guard) newVisit(w http.ResponseWriter, r *http.Request, status protect.Status) *visit {
+	return &visit{guard: g, r: r, status: status, out: guardedWriter{ResponseWriter: w}}
 }
 
 func (v *visit) serve(next http.Handler) {
+	defer v.removeUploads(v.r)
+	// Before any edit, so that the caller's request is the one whose body is replayed.
+	posted := v.peekHostsForm()
 	accessToken := v.takeAccessToken()
 	if !v.status.Protected() {
-		if v.dropStaleForm(); !v.out.seeOther {
-			next.ServeHTTP(v.out.ResponseWriter, v.r)
-			return
-		}
-	} else if err := v.admit(accessToken); err != nil {
+		v.dropStaleForm(posted)
+	} else if err := v.admit(accessToken, posted); err != nil {
 		v.guard.refuse(v.out.ResponseWriter, v.r, &v.status, err, v.deadAccess)
+		return
+	}
+	v.dropCookies()
+	if !v.status.Protected() && !v.out.seeOther {
+		next.ServeHTTP(v.out.ResponseWriter, v.r)
 		return
 	}
 	// Before, in case next panics; after, in case it writes nothing.
 	v.out.setOwnHeaders()
-	next.ServeHTTP(v.out, v.r)
+	next.ServeHTTP(&v.out, v.r)
 	v.out.enforce()
 }
 
 // admit returns nil if the visitor may open a protected link.
-func (v *visit) admit(accessToken protect.Secret) error {
+func (v *visit) admit(accessToken protect.Secret, posted form) error {
 	basicSecret := v.takeBasic()
 	unlocked := v.takeBearer() || v.guard.cookies.opens(v.guard.gate, v.r, &v.status)
 	if !unlocked && accessToken != "" {
@@ -50,22 +61,26 @@ func (v *visit) admit(accessToken protect.Secret) error {
 		v.out.cookies = v.guard.setCookieLines(v.r, v.status.Link, pass)
 	}
 	if unlocked {
-		v.dropStaleForm()
+		v.dropStaleForm(posted)
 		return nil
 	}
-	form, err := peekForm(v.r)
-	switch {
-	case basicSecret != "" && !form.Has(markerField):
+	if basicSecret != "" && !posted.Has(markerField) {
+		v.dropStaleForm(posted)
 		return v.verify(basicSecret, protect.ChannelBasic)
-	case err != nil:
-		return err
-	case form.Has(markerField) || form.Has("password") || form.Has("pin"):
-		return v.submit(form)
+	}
+	if posted.Values == nil {
+		posted = peekForm(v.r) // no handler is left to decide about it
+	}
+	switch {
+	case posted.err != nil:
+		return posted.err
+	case posted.Has(markerField) || posted.hasSecret():
+		return v.submit(posted)
 	}
 	return errLocked
 }
 
-func (v *visit) submit(form url.Values) error {
+func (v *visit) submit(form form) error {
 	if err := v.guard.CheckOrigin(v.r); err != nil {
 		return err
 	}

@@ -101,11 +101,16 @@ func ReadBody(r *http.Request) ([]byte, error) {
 		return nil, nil
 	}
 	body, err := io.ReadAll(io.LimitReader(r.Body, MaxBodyBytes+1))
-	if _, outer := errors.AsType[*http.MaxBytesError](err); outer || len(body) > MaxBodyBytes {
-		return body, TooLarge
+	return body, BodyProblem(body, err)
+}
+
+// BodyProblem is the refusal, if any, of a body that was read to one byte past the limit.
+func BodyProblem(body []byte, readErr error) error {
+	if _, outer := errors.AsType[*http.MaxBytesError](readErr); outer || len(body) > MaxBodyBytes {
+		return TooLarge
 	}
-	if err != nil {
-		return body, Invalid("", "The request body was cut short.")
+	if readErr != nil {
+		return Invalid("", "The request body was cut short.")
 	}
-	return body, nil
+	return nil
 }

@@ -1,0 +1,215 @@
+package middleware_test
+
+import (
+	"bufio"
+	"compress/gzip"
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/middleware"
+)
+
+// host puts another handler behind the site's guard, and outer in front of it.
+func (s *site) host(handler http.HandlerFunc, outer ...func(http.Handler) http.Handler) {
+	guarded := s.guard.Wrap(handler)
+	for _, wrap := range outer {
+		guarded = wrap(guarded)
+	}
+	s.serve(httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// A client that has hung up its side would otherwise race its own attempt.
+		guarded.ServeHTTP(w, r.WithContext(context.WithoutCancel(r.Context())))
+	})))
+}
+
+// raw sends bytes, hangs up its side, and returns the first status line.
+func (s *site) raw(request string) string {
+	conn, err := net.Dial("tcp", s.server.Listener.Addr().String())
+	require.NoError(s.t, err)
+	defer func() { _ = conn.Close() }()
+	_, err = io.WriteString(conn, request)
+	require.NoError(s.t, err)
+	require.NoError(s.t, conn.(*net.TCPConn).CloseWrite())
+	line, err := bufio.NewReader(conn).ReadString('\n')
+	require.NoError(s.t, err)
+	return strings.TrimSpace(line)
+}
+
+// openDoors are the starts of posts that reach the handler: public, by cookie and by Basic.
+func (s *site) openDoors() []string {
+	cookie := s.submit("/a", password).cookies[0]
+	const rest = " HTTP/1.1\r\nHost: sho.rt\r\nContent-Type: " + formType + "\r\n"
+	return []string{
+		"POST /public" + rest,
+		"POST /a" + rest + "Cookie: " + cookie.Name + "=" + cookie.Value + "\r\n",
+		"POST /a" + rest + "Authorization: " + basic(password) + "\r\n",
+	}
+}
+
+func parseForm(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_ = r.ParseMultipartForm(1 << 20) // the guard is what is tested
+		next.ServeHTTP(w, r)
+	})
+}
+
+func TestHandlerSeesABodyThatWasCutShort(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	doors, results := s.openDoors(), make(chan string, 1)
+	s.host(func(_ http.ResponseWriter, r *http.Request) {
+		body, err := io.ReadAll(r.Body)
+		results <- fmt.Sprint(string(body), " ", err)
+	})
+	for _, door := range doors {
+		require.Contains(t, s.raw(door+"Content-Length: 12\r\n\r\namount=10"), "200")
+		assert.Equal(t, "amount=10 unexpected EOF", <-results)
+	}
+}
+
+func TestHandlerDecidesWhetherAnUploadContinues(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	doors := s.openDoors()
+	s.host(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInsufficientStorage) })
+	for _, size := range []string{"Content-Length: 9000000", "Transfer-Encoding: chunked"} {
+		for _, door := range doors {
+			assert.Contains(t, s.raw(door+size+"\r\nExpect: 100-continue\r\n\r\n"), "507", door)
+		}
+	}
+	assert.Contains(t, s.raw(doors[0]+"Content-Length: 9\r\nExpect: 100-continue\r\n\r\n"), "507")
+	locked := strings.Replace(doors[0], "/public", "/a", 1)
+	assert.Contains(t, s.raw(locked+"Content-Length: 9000000\r\nExpect: 100-continue\r\n\r\n"), "413")
+}
+
+func TestTrailersReachTheHandler(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	doors, sums := s.openDoors(), make(chan string, 1)
+	s.host(func(_ http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		sums <- r.Trailer.Get("Sum")
+	})
+	for _, door := range doors {
+		s.raw(door + "Transfer-Encoding: chunked\r\nTrailer: Sum\r\n\r\n3\r\na=1\r\n0\r\nSum: 7\r\n\r\n")
+		assert.Equal(t, "7", <-sums, door)
+	}
+}
+
+func TestUploadsLeaveNoTemporaryFiles(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	files := func() int {
+		entries, err := os.ReadDir(dir)
+		assert.NoError(t, err)
+		return len(entries)
+	}
+	s.host(func(_ http.ResponseWriter, r *http.Request) {
+		assert.NoError(t, r.ParseMultipartForm(1))
+		assert.Positive(t, files())
+	})
+	upload := "--b\r\nContent-Disposition: form-data; name=f; filename=f\r\n\r\nsome bytes\r\n--b--\r\n"
+	for _, credentials := range []string{basic(password), ""} {
+		got := s.do("POST", "/a", upload, "Content-Type", "multipart/form-data; boundary=b", "Authorization", credentials)
+		require.Equal(t, 200, got.status)
+	}
+	s.server.Close()
+	assert.Zero(t, files())
+}
+
+type gzipWriter struct {
+	http.ResponseWriter
+	compressed io.Writer
+}
+
+func (w gzipWriter) Write(b []byte) (int, error) { return w.compressed.Write(b) }
+
+func TestPageSurvivesASimpleGzipWrapper(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.host(nil, func(next http.Handler) http.Handler {
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Content-Encoding", "gzip")
+			compressed := gzip.NewWriter(w)
+			next.ServeHTTP(gzipWriter{w, compressed}, r)
+			assert.NoError(t, compressed.Close())
+		})
+	})
+	assert.Contains(t, s.get("/a").body, "</html>")
+}
+
+func TestOuterParseFormKeepsTheRules(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.host(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = fmt.Fprint(w, r.Method, r.FormValue("x"), r.Form["password"], r.PostForm, r.MultipartForm)
+	}, parseForm)
+	assert.Equal(t, 413, s.do("POST", "/a", "password="+password+"&padding="+strings.Repeat("x", 17<<10)).status)
+	assert.Contains(t, s.raw("POST /a HTTP/1.1\r\nHost: sho.rt\r\nContent-Type: "+formType+"\r\nTransfer-Encoding: chunked\r\n\r\n"+
+		"5000\r\npassword=hunter2&x="+strings.Repeat("x", 0x5000-19)+"\r\n0\r\n\r\n"), "413")
+	assert.Equal(t, "GET1[] map[] <nil>", s.submit("/a?x=1", password).body)
+}
+
+func TestFormWithOnlyOurFieldsIsOurs(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	require.Equal(t, 303, s.do("POST", "/a", "password="+password).status)
+	for _, body := range []string{"password=" + password, "pin=0042&password=", "password=50%;", "\ufeffpassword=x&"} {
+		assert.Equal(t, 303, s.do("POST", "/a", body).status, body)
+		assert.Equal(t, arrival{method: "GET"}, s.last(), body)
+	}
+	for _, post := range [][2]string{{"/a", "user=me&password=mine"}, {"/public", "password=mine"}} {
+		assert.Equal(t, 307, s.do("POST", post[0], post[1]).status)
+		assert.Equal(t, arrival{method: "POST", body: post[1]}, s.last())
+	}
+	s.client.Jar = nil
+	assert.Equal(t, 303, s.do("POST", "/a", "password="+password, "Authorization", basic(password)).status)
+	assert.Equal(t, arrival{method: "GET"}, s.last())
+}
+
+func TestNothingOfOursTravelsOn(t *testing.T) {
+	for _, name := range []string{"", "u_{id}"} {
+		s := newSite(t, protect.Config{}, middleware.Config{CookieName: name})
+		token, err := s.gate.GrantAccess(t.Context(), link("a"), time.Hour)
+		require.NoError(t, err)
+		cookie, query := s.submit("/a", password).cookies[0], "?x=1&protect_access="+string(token.Value)
+		s.host(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = fmt.Fprint(w, r.Header["Cookie"], r.Header["Referer"], r.Form["protect_access"])
+		}, parseForm)
+		s.client.Jar = nil
+		for _, target := range []string{"/a", "/a" + query, "/public"} {
+			got := s.get(target, "Referer", "https://sho.rt/a"+query, "Cookie", `u_theme="dark"; `+cookie.Name+"="+cookie.Value+"; b=2")
+			assert.Equal(t, `[u_theme="dark"; b=2] [https://sho.rt/a?x=1] []`, got.body, target)
+		}
+		assert.Equal(t, "[] [] []", s.get("/a", "Cookie", "__Host-"+cookie.Name+"="+cookie.Value).body)
+	}
+}
+
+func TestGuardInsideAGuardStillSeesTheCookie(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	cookie := s.submit("/a", password).cookies[0]
+	s.host(s.handler.ServeHTTP)
+	assert.Equal(t, 307, s.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
+}
+
+func TestCopiedResponseIsUncacheable(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.host(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "public")
+		_, err := w.(io.ReaderFrom).ReadFrom(strings.NewReader("file"))
+		assert.NoError(t, err)
+	})
+	assert.Equal(t, "no-store", s.submit("/a", password).header.Get("Cache-Control"))
+}
+
+func TestUnreadableHopEndsTheWalk(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{TrustedProxies: []string{"10.0.0.0/8"}})
+	r := &http.Request{RemoteAddr: "10.0.0.1:1", Header: http.Header{"X-Forwarded-For": {"198.51.100.7, unknown, 10.0.0.2"}}}
+	assert.Equal(t, "10.0.0.2", s.guard.Client(r).IP.String(), "what lies left of it, the client wrote")
+}
