@@ -115,6 +115,10 @@ func (p *plan) readSecret(gatePolicy Policy) error {
 		}
 		field, p.kind = option.field, option.kind
 	}
+	if strings.TrimSpace(string(cmp.Or(p.Password, p.PIN, p.PasswordHash, p.PINHash))) == redacted {
+		return &InputError{field, "the " + p.kind.noun() + " is " + redacted +
+			", which is what a protect.Secret turns into when it is printed or sent as JSON; send string(secret)"}
+	}
 	if typed := cmp.Or(p.Password, p.PIN); typed != "" {
 		p.secret, err = policy.accept(p.kind, typed)
 		return err

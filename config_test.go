@@ -2,7 +2,9 @@ package protect_test
 
 import (
 	"cmp"
+	"log/slog"
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -57,4 +59,20 @@ func TestStoreThatIsALimiterKeepsTheCounters(t *testing.T) {
 	_, err := gate.Verify(t.Context(), launch, attempt(right, 0))
 	require.NoError(t, cmp.Or(setErr, err))
 	assert.Equal(t, 1, spy.Calls("Reserve"))
+}
+
+func TestWrappedStoreWarnsOfCountersInMemory(t *testing.T) {
+	type wrapped struct{ protect.Store }
+	warnings := func(cfg protect.Config) int {
+		var log strings.Builder
+		cfg.Logger = slog.New(slog.NewTextHandler(&log, nil))
+		gate := protecttest.NewGate(t, cfg)
+		require.NoError(t, gate.Protect(t.Context(), launch, protect.Protection{Password: right}))
+		_, err := gate.Verify(t.Context(), launch, attempt(right, 0))
+		require.NoError(t, err)
+		return strings.Count(log.String(), "Config.Limiter")
+	}
+	assert.Equal(t, 1, warnings(protect.Config{Store: wrapped{store.NewMemory()}}))
+	assert.Zero(t, warnings(protect.Config{Store: wrapped{store.NewMemory()}, Limiter: protect.NewMemoryLimiter(0)}))
+	assert.Zero(t, warnings(protect.Config{Store: store.NewMemory()}))
 }

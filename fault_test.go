@@ -125,3 +125,14 @@ func TestRequireRecord(t *testing.T) {
 		assert.False(t, r.status(launch).Protected())
 	})
 }
+
+func TestNoRowsAfterTheDeadlineIsNotAPublicLink(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r.store.Before("Get", func(ctx context.Context) error {
+			<-ctx.Done()
+			return protect.ErrNotFound
+		})
+		_, err := r.Describe(t.Context(), launch)
+		assert.ErrorIs(t, err, protect.ErrUnavailable)
+	})
+}

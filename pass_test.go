@@ -57,7 +57,7 @@ func TestPassesOpenOnlyTheirOwnLinkAsTheirOwnKind(t *testing.T) {
 
 func TestUnusualCodesStayUnlocked(t *testing.T) {
 	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
-		for _, code := range []string{"café", "🔥", "a/b", "a|b", "", strings.Repeat("x", 1000)} {
+		for _, code := range []string{"café", "🔥", "a/b", "a|b", "", "caf\xe9", strings.Repeat("x", 1000)} {
 			link := protect.Link{ID: launch.ID, Code: code}
 			cookie, err := r.Verify(t.Context(), link, attempt(right, 0))
 			require.NoError(t, err)
@@ -155,5 +155,20 @@ func TestGrantAccessRefusals(t *testing.T) {
 		}
 		_, err := r.GrantAccess(t.Context(), other, time.Hour)
 		assert.ErrorIs(t, err, protect.ErrUnprotected)
+	})
+}
+
+func TestTokenKeepsALinkThatIsNotText(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		link := protect.Link{ID: launch.ID, Domain: "\xff.example", Code: "caf\xe9"}
+		token, err := r.Login(t.Context(), link, attempt(right, 0))
+		require.NoError(t, err)
+		status, err := r.CheckToken(t.Context(), token.Value)
+		require.NoError(t, err)
+		assert.Equal(t, link, status.Link)
+		assert.Equal(t, allDead, r.honours(protect.Link{ID: launch.ID, Domain: "\ufffd.example", Code: "caf\ufffd"}, passes{1: token.Value}))
+
+		_, err = r.Login(t.Context(), protect.Link{ID: launch.ID, Code: strings.Repeat("x", 9000)}, attempt(right, 0))
+		assert.Equal(t, "link", badField(t, err), "a token too long to be read back")
 	})
 }

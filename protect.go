@@ -138,6 +138,10 @@ func New(cfg Config) (*Gate, error) {
 		if g.limiter, shared = cfg.Store.(Limiter); !shared {
 			g.limiter = NewMemoryLimiter(0)
 		}
+		if !shared && !g.storeIsLocal {
+			g.Logger().Warn("protect: Config.Store is not a Limiter, so guess counters are in memory and each replica allows its own guesses; " +
+				"set Config.Limiter to the store that you wrapped, or to protect.NewMemoryLimiter(0) if there is one process")
+		}
 	}
 	if !cfg.HashEveryTime {
 		g.memory = newEntryMemory()

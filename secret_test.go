@@ -1,6 +1,7 @@
 package protect_test
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 
@@ -83,5 +84,23 @@ func TestGenerators(t *testing.T) {
 			}
 		}
 		assert.Equal(t, []int{500, 31 + 1, 10}, []int{len(seen), len(letters), len(firstDigits)})
+	})
+}
+
+func TestRedactedSecretIsNotSet(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		for _, sent := range []protect.Change{{Password: "second"}, {PIN: "0042"}, {PasswordHash: "$2b$"}} {
+			data, err := json.Marshal(sent)
+			require.NoError(t, err)
+			var received map[string]json.RawMessage
+			require.NoError(t, json.Unmarshal(data, &received))
+			for field, secret := range map[string]*protect.Secret{"Password": &sent.Password, "PIN": &sent.PIN, "PasswordHash": &sent.PasswordHash} {
+				if *secret != "" {
+					require.NoError(t, json.Unmarshal(received[field], secret))
+				}
+			}
+			assert.ErrorContains(t, r.update(sent), "string(secret)")
+		}
+		assert.NoError(t, r.try(right))
 	})
 }

@@ -57,7 +57,11 @@ func (g *Gate) fetch(ctx context.Context, link Link) (Record, error) {
 func (g *Gate) getWithDeadline(ctx context.Context, linkID string) (Record, error) {
 	ctx, cancel := context.WithTimeout(ctx, g.timeout)
 	defer cancel()
-	return g.store.Get(ctx, linkID)
+	record, err := g.store.Get(ctx, linkID)
+	if err != nil && ctx.Err() != nil && errors.Is(err, ErrNotFound) {
+		err = ctx.Err() // a query that was cut short returns no row either
+	}
+	return record, err
 }
 
 // load is fetch for callers that would take a lost record for a public link.

@@ -1,9 +1,11 @@
 package protect
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"time"
+	"unicode/utf8"
 
 	"github.com/golang-jwt/jwt/v5"
 )
@@ -22,9 +24,21 @@ type tokenClaims struct {
 	Code      string `json:"code"`
 	Epoch     string `json:"epoch"`
 	LoginTime int64  `json:"auth_time"`
+	// These stand in for a domain or code that is not UTF-8, which JSON would alter.
+	DomainBytes []byte `json:"domain_bytes,omitempty"`
+	CodeBytes   []byte `json:"code_bytes,omitempty"`
 }
 
-func (c *tokenClaims) link() Link { return Link{ID: c.LinkID, Domain: c.Domain, Code: c.Code} }
+func (c *tokenClaims) link() Link {
+	return Link{ID: c.LinkID, Domain: cmp.Or(string(c.DomainBytes), c.Domain), Code: cmp.Or(string(c.CodeBytes), c.Code)}
+}
+
+func unlessText(text string) []byte {
+	if utf8.ValidString(text) {
+		return nil
+	}
+	return []byte(text)
+}
 
 func (c *tokenClaims) login() time.Time { return time.Unix(c.LoginTime, 0) }
 
@@ -73,10 +87,14 @@ func (g *Gate) issueToken(status *Status, login time.Time) (Pass, error) {
 			Audience: jwt.ClaimStrings{tokenAudience}, IssuedAt: jwt.NewNumericDate(now), ExpiresAt: expires,
 		},
 		LinkID: status.Link.ID, Domain: status.Link.Domain, Code: status.Link.Code,
+		DomainBytes: unlessText(status.Link.Domain), CodeBytes: unlessText(status.Link.Code),
 		Epoch: status.epoch.text(), LoginTime: login.Unix(),
 	}).SignedString(g.keys().token.Keys[0])
 	if err != nil {
 		return Pass{}, unavailable("signing", err)
+	}
+	if len(value) > maxTokenBytes {
+		return Pass{}, &InputError{"link", "the link's domain and code are too long for a login token"}
 	}
 	return Pass{Value: Secret(value), Expires: expires.Time}, nil
 }
