@@ -2,7 +2,6 @@ package protect
 
 import (
 	"context"
-	"strings"
 	"time"
 )
 
@@ -23,14 +22,11 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 	if !status.Protected() {
 		return Pass{}, ErrUnprotected
 	}
-	expires := time.Now().Add(ttl).Truncate(time.Millisecond)
-	value, err := g.keys().access.seal(&status, expires)
-	if err != nil {
-		return Pass{}, err
+	pass, err := g.passes.issueAccess(&status, ttl)
+	if err == nil {
+		g.audit.emit(ctx, Event{Outcome: OutcomeAccessGranted, Link: link})
 	}
-	g.emit(ctx, Event{Outcome: OutcomeAccessGranted, Link: link})
-	// Chat programs cut padding off the end of a URL.
-	return Pass{Value: Secret(strings.TrimRight(value, "=")), Expires: expires}, nil
+	return pass, err
 }
 
 // Redeem exchanges an access token for an unlock cookie that lasts no longer
@@ -38,14 +34,12 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 // limit applies. A dead token is [ErrInvalidToken].
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
 	event := Event{Outcome: OutcomeInvalid, Link: status.Link, Channel: ChannelAccess, Client: client}
-	if status.Protected() && len(token) <= maxSealedBytes {
-		padded := string(token) + "==="[:-len(token)&3]
-		if expires, ok := g.keys().access.open(&status, padded); ok {
-			event.Outcome = OutcomeCorrect
-			g.emit(ctx, event)
-			return g.issueCookie(&status, expires)
-		}
+	expires, ok := g.passes.openAccess(&status, token)
+	if !ok {
+		g.audit.emit(ctx, event)
+		return Pass{}, ErrInvalidToken
 	}
-	g.emit(ctx, event)
-	return Pass{}, ErrInvalidToken
+	event.Outcome = OutcomeCorrect
+	g.audit.emit(ctx, event)
+	return g.passes.issueCookie(&status, expires)
 }

@@ -1,16 +1,9 @@
 package protect
 
 import (
-	"context"
-	"errors"
-	"log/slog"
 	"net/netip"
-	"strings"
 	"time"
-	"unicode"
 )
-
-const maxUserAgentBytes = 256
 
 // Outcome says what an [Event] records. Later releases may add more.
 type Outcome string
@@ -64,42 +57,4 @@ type Event struct {
 	Link    Link
 	Channel Channel
 	Client  Client // UserAgent is cut to 256 bytes and has no control characters
-}
-
-func (g *Gate) emit(ctx context.Context, e Event) {
-	ctx = context.WithoutCancel(ctx)
-	e.Time = time.Now()
-	e.Client.UserAgent = printable(e.Client.UserAgent)
-	if logger := g.Logger(); logger.Enabled(ctx, slog.LevelInfo) {
-		attrs := append(make([]slog.Attr, 0, 7),
-			slog.String("outcome", string(e.Outcome)), slog.String("link_id", e.Link.ID),
-			slog.String("domain", e.Link.Domain), slog.String("code", e.Link.Code))
-		if e.Channel != "" || e.Client != (Client{}) {
-			attrs = append(attrs, slog.String("channel", string(e.Channel)),
-				slog.String("ip", e.Client.IP.String()), slog.String("user_agent", e.Client.UserAgent))
-		}
-		logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
-	}
-	if g.onEvent != nil {
-		g.onEvent(ctx, e)
-	}
-}
-
-// fault logs a back end's failure, whose text no response may carry.
-func (g *Gate) fault(ctx context.Context, link Link, err error) error {
-	if !errors.Is(err, context.Canceled) {
-		g.Logger().ErrorContext(ctx, "protect: back end failed", "link_id", link.ID, "error", err)
-	}
-	return err
-}
-
-// printable makes a visitor's text safe for any log or database column.
-func printable(text string) string {
-	text = strings.ToValidUTF8(text[:min(len(text), maxUserAgentBytes)], "?")
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return '?'
-		}
-		return r
-	}, text)
 }

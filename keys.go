@@ -9,6 +9,8 @@ import (
 	"log/slog"
 
 	"github.com/golang-jwt/jwt/v5"
+
+	"github.com/protect/protect/internal/seal"
 )
 
 const minKeyBytes = 32
@@ -29,7 +31,7 @@ func (Keys) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
 // keyring has separate keys per purpose, so one kind of pass is never another.
 type keyring struct {
-	cookie, access sealer
+	cookie, access seal.Sealer
 	token          jwt.VerificationKeySet
 }
 
@@ -51,8 +53,8 @@ func newKeyring(keys Keys) (*keyring, error) {
 		if err := errors.Join(cookieErr, accessErr, tokenErr); err != nil {
 			return nil, fmt.Errorf("protect: Config.Keys[%d]: %w", i, err)
 		}
-		ring.cookie = append(ring.cookie, newCodec(cookie))
-		ring.access = append(ring.access, newCodec(access))
+		ring.cookie.Add(cookie)
+		ring.access.Add(access)
 		ring.token.Keys = append(ring.token.Keys, token)
 	}
 	return ring, nil

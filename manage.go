@@ -46,12 +46,14 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 			return Status{}, err
 		}
 	}
-	record, err := g.rewrite(ctx, link, func(r *Record) error {
-		switch {
-		case r.revision == 0 && g.requireRecord && (p.kind == "" || p.IfUnprotected):
-			// Only a change that says what the secret is may stand in for a lost record.
-			return g.fault(ctx, link, errRecordRequired)
-		case p.Old != nil && r.epoch != proven.epoch, p.IfUnprotected && r.kind() != TypeNone:
+	record, err := g.records.rewrite(ctx, link, func(r *Record) error {
+		// Only a change that says what the secret is may stand in for a lost record.
+		if p.kind == "" || p.IfUnprotected {
+			if err := g.records.refuseLost(ctx, link, r); err != nil {
+				return err
+			}
+		}
+		if p.Old != nil && r.epoch != proven.epoch || p.IfUnprotected && r.kind() != TypeNone {
 			return ErrConflict
 		}
 		p.apply(r)
@@ -60,19 +62,16 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 	if err != nil {
 		return Status{}, err
 	}
-	g.emit(ctx, p.event(link))
+	g.audit.emit(ctx, p.event(link))
 	return record.status(link), nil
 }
 
 // Revoke ends every cookie, login token and access link of a link and clears its
 // lockouts. The secret stays. On a public link it does nothing.
 func (g *Gate) Revoke(ctx context.Context, link Link) error {
-	_, err := g.rewrite(ctx, link, func(r *Record) error {
-		if r.revision == 0 && g.requireRecord {
-			return g.fault(ctx, link, errRecordRequired)
-		}
+	_, err := g.records.rewrite(ctx, link, func(r *Record) error {
 		if r.kind() == TypeNone {
-			return errNoWrite
+			return cmp.Or(g.records.refuseLost(ctx, link, r), errNoWrite)
 		}
 		r.epoch = newEpoch()
 		return nil
@@ -81,7 +80,7 @@ func (g *Gate) Revoke(ctx context.Context, link Link) error {
 		return nil
 	}
 	if err == nil {
-		g.emit(ctx, Event{Outcome: OutcomeRevoked, Link: link})
+		g.audit.emit(ctx, Event{Outcome: OutcomeRevoked, Link: link})
 	}
 	return err
 }
@@ -89,14 +88,15 @@ func (g *Gate) Revoke(ctx context.Context, link Link) error {
 // Delete removes a link's record. Call it after the link itself is gone: a link
 // without a record is public, unless [Config.RequireRecord] is set.
 func (g *Gate) Delete(ctx context.Context, link Link) error {
-	if err := checkLinkID(link.ID); err != nil {
+	if err := g.records.delete(ctx, link); err != nil {
 		return err
 	}
-	bounded, cancel := context.WithTimeout(ctx, g.timeout)
-	defer cancel()
-	if err := g.store.Delete(bounded, link.ID); err != nil {
-		return g.fault(ctx, link, unavailable("deleting the record", err))
-	}
-	g.emit(ctx, Event{Outcome: OutcomeDeleted, Link: link})
+	g.audit.emit(ctx, Event{Outcome: OutcomeDeleted, Link: link})
 	return nil
+}
+
+func (g *Gate) hash(ctx context.Context, link Link, secret, replaces Secret) (Secret, error) {
+	queue, cancel := g.queue.start(ctx)
+	defer cancel()
+	return g.hashing.hash(queue, link, secret, replaces)
 }

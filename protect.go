@@ -6,12 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"runtime"
 	"time"
 
 	"github.com/protect/protect/internal/inprocess"
-	"github.com/protect/protect/internal/throttle"
-	"github.com/protect/protect/internal/turns"
 )
 
 // Config configures a [Gate]. Only Store and Keys are required.
@@ -66,97 +63,57 @@ type Config struct {
 // Gate makes every decision about protected links. It is safe for concurrent
 // use and has nothing to close.
 type Gate struct {
-	store         Store
-	storeIsLocal  bool
-	requireRecord bool
-	timeout       time.Duration
-	queueTimeout  time.Duration
-
-	limiter   Limiter
-	limits    Limits
-	throttle  *throttle.Throttle
-	reserving *turns.Queues
+	records   *records
+	admission *admission
+	hashing   *hashing
+	passes    *passes
+	audit     *audit
 
 	policy Policy
-	hasher Hasher
-	pool   *hashPool
-	memory *entryMemory
-
-	keys           func() *keyring // fmt cannot look inside a func
-	unlockLifetime time.Duration
-	sessionCookie  bool
-	askEveryTime   bool
-	tokenLifetime  time.Duration
-
-	logger  *slog.Logger
-	onEvent func(context.Context, Event)
+	queue  queueTimeout
 }
 
 // New returns a gate, or an error that names the field to fix.
 func New(cfg Config) (*Gate, error) {
-	if err := cfg.check(); err != nil {
-		return nil, err
-	}
-	keys, err := newKeyring(cfg.Keys)
+	err := cfg.check()
 	if err != nil {
 		return nil, err
 	}
-	policy, err := cfg.Policy.over(defaultPolicy)
-	if err != nil {
+	timeout := cmp.Or(cfg.BackendTimeout, 2*time.Second)
+	g := &Gate{audit: &audit{cfg.Logger, cfg.OnEvent}, queue: queueTimeout(cmp.Or(cfg.QueueTimeout, 10*time.Second))}
+	g.records = newRecords(cfg.Store, cfg.RequireRecord, timeout, g.audit)
+	if g.hashing, err = newHashing(cfg.Hasher, cfg.HashWorkers, cfg.HashEveryTime, g.audit); err != nil {
 		return nil, err
 	}
-	limits, err := cfg.Limits.withDefaults()
-	if err != nil {
+	if g.passes, err = newPasses(cfg.Keys, cfg.UnlockLifetime, cfg.TokenLifetime, cfg.AskEveryTime); err != nil {
 		return nil, err
 	}
-	g := &Gate{
-		store:          cfg.Store,
-		requireRecord:  cfg.RequireRecord,
-		timeout:        cmp.Or(cfg.BackendTimeout, 2*time.Second),
-		queueTimeout:   cmp.Or(cfg.QueueTimeout, 10*time.Second),
-		limiter:        cfg.Limiter,
-		limits:         limits,
-		throttle:       throttle.New(limits.RequestsPerSecond, 0),
-		reserving:      turns.New(1),
-		policy:         policy,
-		hasher:         cfg.Hasher,
-		pool:           newHashPool(cmp.Or(cfg.HashWorkers, max(1, runtime.GOMAXPROCS(0)/2))),
-		keys:           func() *keyring { return keys },
-		unlockLifetime: cmp.Or(cfg.UnlockLifetime, 24*time.Hour),
-		sessionCookie:  cfg.UnlockLifetime == 0,
-		askEveryTime:   cfg.AskEveryTime,
-		tokenLifetime:  cmp.Or(cfg.TokenLifetime, 5*time.Minute),
-		logger:         cfg.Logger,
-		onEvent:        cfg.OnEvent,
+	if g.policy, err = cfg.Policy.over(defaultPolicy); err != nil {
+		return nil, err
 	}
-	_, g.storeIsLocal = cfg.Store.(inprocess.Marked)
-	if g.hasher == nil {
-		g.hasher = Bcrypt(defaultBcryptCost)
-	}
-	if g.limiter == nil {
-		var shared bool
-		if g.limiter, shared = cfg.Store.(Limiter); !shared {
-			g.limiter = NewMemoryLimiter(0)
-		}
-		if !shared && !g.storeIsLocal {
-			g.Logger().Warn("protect: Config.Store is not a Limiter, so guess counters are in memory and each replica allows its own guesses; " +
-				"set Config.Limiter to the store that you wrapped, or to protect.NewMemoryLimiter(0) if there is one process")
-		}
-	}
-	if !cfg.HashEveryTime {
-		g.memory = newEntryMemory()
+	if g.admission, err = newAdmission(cfg.limiter(g.Logger()), cfg.Limits, timeout, g.queue, g.audit); err != nil {
+		return nil, err
 	}
 	return g, nil
 }
 
+func (cfg *Config) limiter(logger *slog.Logger) Limiter {
+	if cfg.Limiter != nil {
+		return cfg.Limiter
+	}
+	if shared, ok := cfg.Store.(Limiter); ok {
+		return shared
+	}
+	if _, local := cfg.Store.(inprocess.Marked); !local {
+		logger.Warn("protect: Config.Store is not a Limiter, so guess counters are in memory and each replica allows its own guesses; " +
+			"set Config.Limiter to the store that you wrapped, or to protect.NewMemoryLimiter(0) if there is one process")
+	}
+	return NewMemoryLimiter(0)
+}
+
 func (cfg *Config) check() error {
-	switch {
-	case cfg.Store == nil:
+	if cfg.Store == nil {
 		return errors.New("protect: Config.Store is nil; use store.NewMemory(), sqlstore or redisstore")
-	case cfg.HashWorkers < 0:
-		return errors.New("protect: Config.HashWorkers is negative; leave it 0 for the default")
-	case cfg.AskEveryTime && cfg.UnlockLifetime != 0:
-		return errors.New("protect: Config.AskEveryTime and Config.UnlockLifetime contradict each other; set one")
 	}
 	for _, d := range []struct {
 		field            string
@@ -171,15 +128,12 @@ func (cfg *Config) check() error {
 			return fmt.Errorf("protect: Config.%s is %s; set it from %s to %s, or 0 for the default", d.field, d.value, d.low, d.high)
 		}
 	}
-	if own, ok := cfg.Hasher.(builtinHasher); ok {
-		return own.check()
-	}
 	return nil
 }
 
 // Describe reads a link's protection, with one call to the store.
 func (g *Gate) Describe(ctx context.Context, link Link) (Status, error) {
-	record, err := g.load(ctx, link)
+	record, err := g.records.load(ctx, link)
 	if err != nil {
 		return Status{}, err
 	}
@@ -187,9 +141,4 @@ func (g *Gate) Describe(ctx context.Context, link Link) (Status, error) {
 }
 
 // Logger returns the gate's logger, which packages middleware and api share.
-func (g *Gate) Logger() *slog.Logger {
-	if g.logger == nil {
-		return slog.Default()
-	}
-	return g.logger
-}
+func (g *Gate) Logger() *slog.Logger { return g.audit.log() }

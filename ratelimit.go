@@ -3,20 +3,12 @@ package protect
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"time"
-
-	"github.com/protect/protect/internal/throttle"
 )
 
-const (
-	maxRuleFailures = 1_000_000
-	// hashAllowance is the part of a lease that covers the comparison itself.
-	hashAllowance = 30 * time.Second
-)
+const maxRuleFailures = 1_000_000
 
 // Rule allows a number of failures in a fixed window that opens at the first of
 // them. After that every attempt, right or wrong, is refused until the window
@@ -109,80 +101,4 @@ type Verdict struct {
 	// RetryAfter is positive when failures alone have filled a counter: it is
 	// the time until every such counter's window has ended.
 	RetryAfter time.Duration
-}
-
-func (g *Gate) newReservation(status *Status, client string) Reservation {
-	group := sha256.Sum256(append(status.epoch[:], status.Link.ID...))
-	r := Reservation{
-		ID:       randomUint64(),
-		Group:    hex.EncodeToString(group[:16]),
-		Counters: make([]Counter, 0, 2),
-		Lease:    g.queueTimeout + 2*g.timeout + hashAllowance,
-	}
-	if rule := g.limits.Client; !rule.Unlimited {
-		r.Counters = append(r.Counters, Counter{client, rule.Failures, rule.Window})
-	}
-	rule := g.limits.PasswordLink
-	if status.Type == TypePIN {
-		rule = g.limits.PINLink
-	}
-	if !rule.Unlimited {
-		r.Counters = append(r.Counters, Counter{"", rule.Failures, rule.Window})
-	}
-	return r
-}
-
-// reserve waits, until queue ends, for the limiter to admit one attempt.
-func (g *Gate) reserve(queue context.Context, status *Status, who Client) (Reservation, error) {
-	client := throttle.Client(who.IP)
-	if wait := g.throttle.Wait(client); wait > 0 {
-		return Reservation{}, &LimitError{wait}
-	}
-	r := g.newReservation(status, client)
-	if len(r.Counters) == 0 {
-		return r, nil
-	}
-	// A crowd behind one address sends one caller at a time to ask.
-	turn, err := g.reserving.Take(queue, r.Group+client)
-	if err != nil {
-		return r, gaveUp(err)
-	}
-	defer turn.Done()
-	for began := time.Now(); ; {
-		ctx, cancel := g.limiterContext(queue)
-		verdict, err := g.limiter.Reserve(ctx, r)
-		cancel()
-		switch {
-		case err != nil:
-			err = g.fault(queue, status.Link, unavailable("reserving an attempt", err))
-			turn.Fail(err)
-			return r, err
-		case verdict.Granted:
-			return r, nil
-		case verdict.RetryAfter > 0:
-			return r, &LimitError{verdict.RetryAfter}
-		}
-		backoff := min(max(time.Since(began)/8, time.Millisecond), 100*time.Millisecond)
-		if err := pause(queue, backoff); err != nil {
-			return r, gaveUp(err)
-		}
-	}
-}
-
-func (g *Gate) settle(ctx context.Context, link Link, r Reservation, failed bool) error {
-	if len(r.Counters) == 0 {
-		return nil
-	}
-	ctx, cancel := g.limiterContext(ctx)
-	defer cancel()
-	if err := g.limiter.Settle(ctx, r, failed); err != nil {
-		return g.fault(ctx, link, unavailable("settling an attempt", err))
-	}
-	return nil
-}
-
-// limiterContext outlives the client: a step cut short would leave a hold that
-// turns into a failure, even for the right secret.
-func (g *Gate) limiterContext(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(ctx), g.timeout)
 }

@@ -43,24 +43,18 @@ func newCookieJar(cfg *Config) (cookieJar, error) {
 		return jar, nil
 	}
 	jar.prefix, jar.suffix, jar.showID = strings.Cut(cfg.CookieName, "{id}")
-	if !jar.showID || !isToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
+	if !jar.showID || !web.IsToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
 		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to 60 letters, ` +
 			`digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
 	}
 	return jar, nil
 }
 
-func isToken(text string) bool {
-	return text != "" && !strings.ContainsFunc(text, func(r rune) bool {
-		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '.' && r != '-' && r != '_'
-	})
-}
-
 // appendName needs no strong hash: two links with one name would only overwrite
 // each other's cookie.
 func (j *cookieJar) appendName(name []byte, link *protect.Link) []byte {
 	name = append(name, j.prefix...)
-	if j.showID && len(link.ID) <= maxIDInName && isToken(link.ID) {
+	if j.showID && len(link.ID) <= maxIDInName && web.IsToken(link.ID) {
 		name = append(name, link.ID...)
 	} else {
 		digest := fnv.New64a()
@@ -145,7 +139,7 @@ func (g *Guard) setCookieLines(r *http.Request, link protect.Link, pass protect.
 		return nil
 	}
 	name := string(g.cookies.appendName(nil, &link))
-	if g.cookies.secure || g.proxies.sawHTTPS(r) {
+	if g.cookies.secure || g.proxies.SawHTTPS(r) {
 		name = hostPrefix + name
 	}
 	maxAge := 0
@@ -177,7 +171,7 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 	bytes := len(newName+"=") + newValueBytes
 	for pair := range pairs(cookieLines(r)) {
 		name, value, _ := strings.Cut(pair, "=")
-		if name == newName || !j.owns(pair) || !isToken(name) {
+		if name == newName || !j.owns(pair) || !web.IsToken(name) {
 			continue
 		}
 		if issued, ok := issuedAt(value); ok {

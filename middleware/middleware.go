@@ -14,8 +14,10 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
+	"sync"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/clientip"
 	"github.com/protect/protect/internal/web"
 )
 
@@ -72,9 +74,12 @@ type Guard struct {
 	notFound http.Handler
 	basic    bool
 	origins  *http.CrossOriginProtection
-	proxies  *proxies
+	proxies  *clientip.Proxies
+	clientIP func(*http.Request) netip.Addr
 	cookies  cookieJar
-	page     *page
+	page     *unlockPage
+
+	proxyWarning *sync.Once
 }
 
 // New returns a guard, or an error that names the field to fix.
@@ -83,7 +88,7 @@ func New(gate *protect.Gate, cfg Config) (*Guard, error) {
 		return nil, errors.New("middleware: gate is nil; make one with protect.New")
 	}
 	g := &Guard{
-		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound,
+		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound, clientIP: cfg.ClientIP, proxyWarning: new(sync.Once),
 		basic: !cfg.DisableBasic, origins: http.NewCrossOriginProtection(),
 	}
 	if g.notFound == nil {
@@ -95,8 +100,8 @@ func New(gate *protect.Gate, cfg Config) (*Guard, error) {
 		}
 	}
 	var err error
-	if g.proxies, err = newProxies(&cfg); err != nil {
-		return nil, err
+	if g.proxies, err = clientip.New(cfg.TrustedProxies, cfg.ProxyHeader); err != nil {
+		return nil, fmt.Errorf("middleware: Config.%w", err)
 	}
 	if g.cookies, err = newCookieJar(&cfg); err != nil {
 		return nil, err

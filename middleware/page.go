@@ -3,21 +3,15 @@ package middleware
 import (
 	"bytes"
 	"crypto/rand"
-	_ "embed"
 	"fmt"
-	"html/template"
 	"io"
 	"net/http"
 	"time"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/page"
 	"github.com/protect/protect/internal/web"
 )
-
-//go:embed page.html
-var pageSource string
-
-var pageTemplate = template.Must(template.New("page").Parse(pageSource))
 
 // View is what [Config.Render] is given. It holds no destination and no secret.
 //
@@ -47,40 +41,44 @@ type View struct {
 	Nonce string
 }
 
-type page struct {
-	look      look
+// unlockPage is the host's settings for the page.
+type unlockPage struct {
+	look      page.Look
 	brandFor  func(*http.Request, protect.Link) Brand
-	languages *languages
+	languages *page.Languages
 	render    func(io.Writer, *http.Request, View) error
 }
 
-func newPage(cfg *Config) (*page, error) {
+func newPage(cfg *Config) (*unlockPage, error) {
 	look, err := cfg.Brand.check()
 	if err != nil {
 		return nil, fmt.Errorf("middleware: Config.%w", err)
 	}
-	languages, err := newLanguages(cfg.Languages)
-	if err != nil {
-		return nil, err
+	texts := map[string]page.Text{}
+	for tag, text := range cfg.Languages {
+		texts[tag] = page.Text(text)
 	}
-	return &page{look: look, brandFor: cfg.BrandFor, languages: languages, render: cfg.Render}, nil
+	languages, err := page.NewLanguages(texts)
+	if err != nil {
+		return nil, fmt.Errorf("middleware: Config.Languages: %w", err)
+	}
+	return &unlockPage{look: look, brandFor: cfg.BrandFor, languages: languages, render: cfg.Render}, nil
 }
 
 func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect.Status, problem web.Problem, deadAccess bool) {
-	look := g.lookFor(r, status.Link)
-	lang := g.page.languages.choose(r.Header.Get("Accept-Language"))
-	view := View{
-		Link: status.Link, Type: status.Type, Hint: status.Hint, Classification: status.Classification,
-		Status: problem.Status, Message: lang.text.explain(problem, status.Type, deadAccess), RetryAfter: problem.RetryAfter,
-		Language: lang.tag, Direction: lang.direction, Text: lang.text, Brand: look.Brand, Nonce: rand.Text(),
+	p := &page.Page{
+		Language: g.page.languages.Choose(r.Header.Get("Accept-Language")), Look: g.lookFor(r, status.Link),
+		Type: status.Type, Hint: status.Hint, Classification: status.Classification, Nonce: rand.Text(),
+		Rejected: problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest,
 	}
-	body, custom := g.renderPage(r, &view, &look)
+	p.Message = (*Text)(&p.Text).explain(problem, status.Type, deadAccess)
+	body, custom := g.renderPage(r, p, status.Link, problem)
 
 	h := w.Header()
 	web.NoStore(h)
 	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Language", view.Language)
-	h.Set("Content-Security-Policy", contentSecurityPolicy(view.Nonce, &look, custom))
+	h.Set("Content-Language", p.Tag)
+	h.Set("Content-Security-Policy", p.ContentSecurityPolicy(custom))
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("X-Frame-Options", "DENY")
 	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
@@ -90,21 +88,7 @@ func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect
 	_, _ = w.Write(body)
 }
 
-// contentSecurityPolicy has no form-action, which would block the redirect that
-// follows the post.
-func contentSecurityPolicy(nonce string, look *look, custom bool) string {
-	own, images := "", "data:"
-	if custom {
-		own = " 'self'; font-src 'self'"
-	}
-	if custom || look.Logo != "" {
-		images += " 'self'" + look.logoOrigin
-	}
-	return "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; img-src " + images +
-		"; script-src 'nonce-" + nonce + "'; style-src 'nonce-" + nonce + "'" + own
-}
-
-func (g *Guard) lookFor(r *http.Request, link protect.Link) look {
+func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
 	if g.page.brandFor == nil {
 		return g.page.look
 	}
@@ -116,36 +100,22 @@ func (g *Guard) lookFor(r *http.Request, link protect.Link) look {
 	return look
 }
 
-func (g *Guard) renderPage(r *http.Request, view *View, look *look) (body []byte, custom bool) {
+func (g *Guard) renderPage(r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (body []byte, custom bool) {
 	out := bytes.NewBuffer(make([]byte, 0, 8<<10))
 	if g.page.render != nil {
-		err := g.page.render(out, r, *view)
+		err := g.page.render(out, r, View{
+			Link: link, Type: p.Type, Hint: p.Hint, Classification: p.Classification,
+			Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter,
+			Language: p.Tag, Direction: p.Direction, Text: Text(p.Text), Brand: Brand{p.Name, p.Logo, p.Accent}, Nonce: p.Nonce,
+		})
 		if err == nil {
 			return out.Bytes(), true
 		}
 		g.gate.Logger().ErrorContext(r.Context(), "protect: Config.Render failed", "error", err)
 		out.Reset()
 	}
-	data := pageData{
-		View: view, PIN: view.Type == protect.TypePIN, NSFW: view.Classification == protect.ClassNSFW,
-		Logo: template.URL(look.Logo), OnAccent: look.onAccent,
-		Title: view.Text.PasswordTitle, Label: view.Text.PasswordLabel,
-		Rejected: view.Status == http.StatusForbidden || view.Status == http.StatusBadRequest,
-	}
-	if data.PIN {
-		data.Title, data.Label = view.Text.PINTitle, view.Text.PINLabel
-	} else if view.Type == "" {
-		data.Title = view.Text.UnavailableTitle
-	}
-	if err := pageTemplate.Execute(out, &data); err != nil {
+	if err := p.Render(out); err != nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: rendering the page", "error", err)
 	}
 	return out.Bytes(), false
-}
-
-type pageData struct {
-	*View
-	PIN, NSFW, Rejected    bool
-	Title, Label, OnAccent string
-	Logo                   template.URL // Brand.check has limited its scheme
 }

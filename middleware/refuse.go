@@ -10,9 +10,6 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// maxAcceptBytes bounds the work spent on Accept and Accept-Language.
-const maxAcceptBytes = 512
-
 // fail answers when it is not even known whether the link is protected.
 func (g *Guard) fail(w http.ResponseWriter, r *http.Request, link protect.Link, err error) {
 	// The gate logs its own faults.
@@ -57,8 +54,8 @@ func prefersJSON(r *http.Request) bool {
 	accept := r.Header.Get("Accept")
 	var json, wildcard float64
 	html := -1.0
-	for item := range strings.SplitSeq(accept[:min(len(accept), maxAcceptBytes)], ",") {
-		quality, err := strconv.ParseFloat(parameter(item, "q"), 64)
+	for item := range strings.SplitSeq(accept[:min(len(accept), web.MaxAcceptBytes)], ",") {
+		quality, err := strconv.ParseFloat(web.Parameter(item, "q"), 64)
 		if err != nil {
 			quality = 1
 		}

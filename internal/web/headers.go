@@ -7,6 +7,9 @@ import (
 	"github.com/protect/protect"
 )
 
+// MaxAcceptBytes bounds the work spent on Accept and Accept-Language.
+const MaxAcceptBytes = 512
+
 // NoStore forbids caching, and removes the headers that a CDN would obey instead.
 func NoStore(h http.Header) {
 	DropCacheHeaders(h)
@@ -56,4 +59,21 @@ func OneSecret(password, pin protect.Secret) (protect.Secret, error) {
 		return "", Invalid("pin", "Send a password or a PIN, not both.")
 	}
 	return password, nil
+}
+
+// Parameter returns the value of name in an element such as `for=a;proto=b`.
+func Parameter(element, name string) string {
+	for pair := range strings.SplitSeq(element, ";") {
+		if key, value, _ := strings.Cut(strings.TrimSpace(pair), "="); strings.EqualFold(key, name) {
+			return strings.Trim(value, `"`)
+		}
+	}
+	return ""
+}
+
+// IsToken reports whether text is fit for a header's or a cookie's name.
+func IsToken(text string) bool {
+	return text != "" && !strings.ContainsFunc(text, func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '.' && r != '-' && r != '_'
+	})
 }

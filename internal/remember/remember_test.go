@@ -1,6 +1,7 @@
-package protect
+package remember
 
 import (
+	"crypto/rand"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -10,7 +11,7 @@ import (
 
 func TestEntryMemoryIsBoundedAndEmptiesItself(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		m := newEntryMemory()
+		m := New()
 		size := func() int {
 			m.mu.Lock()
 			defer m.mu.Unlock()
@@ -18,13 +19,13 @@ func TestEntryMemoryIsBoundedAndEmptiesItself(t *testing.T) {
 		}
 		var last epoch
 		for range maxRemembered + 100 {
-			last = newEpoch()
-			m.remember(last, "secret")
+			rand.Read(last[:])
+			m.Remember(last, "secret")
 		}
-		match, _ := m.recall(last, "secret")
+		match, _ := m.Recall(last, "secret")
 		assert.True(t, match)
 		assert.Equal(t, maxRemembered, size())
-		assert.NotEqual(t, m.digest(last, "secret"), newEntryMemory().digest(last, "secret"))
+		assert.NotEqual(t, m.digest(last, "secret"), New().digest(last, "secret"))
 		time.Sleep(rememberFor)
 		synctest.Wait()
 		assert.Zero(t, size())

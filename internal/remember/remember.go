@@ -1,4 +1,5 @@
-package protect
+// Package remember spares a crowd one slow hash each, by remembering that an entry was correct.
+package remember
 
 import (
 	"crypto/hmac"
@@ -13,10 +14,13 @@ const (
 	maxRemembered = 10_000
 )
 
-// entryMemory holds, per epoch, a keyed digest of the last correct entry. A nil
+// epoch stands for a link and its current secret.
+type epoch = [16]byte
+
+// Memory holds, per epoch, a keyed digest of the last correct entry. A nil
 // one remembers nothing.
-type entryMemory struct {
-	digest  func(epoch, Secret) []byte
+type Memory struct {
+	digest  func(epoch, string) []byte
 	mu      sync.Mutex
 	entries map[epoch]*rememberedEntry
 }
@@ -27,12 +31,13 @@ type rememberedEntry struct {
 	forget *time.Timer
 }
 
-func newEntryMemory() *entryMemory {
+// New returns an empty memory with a key of its own.
+func New() *Memory {
 	key := make([]byte, sha256.Size)
 	rand.Read(key)
-	return &entryMemory{
+	return &Memory{
 		entries: map[epoch]*rememberedEntry{},
-		digest: func(e epoch, secret Secret) []byte {
+		digest: func(e epoch, secret string) []byte {
 			mac := hmac.New(sha256.New, key)
 			mac.Write(e[:])
 			mac.Write([]byte(secret))
@@ -41,9 +46,9 @@ func newEntryMemory() *entryMemory {
 	}
 }
 
-// recall reports whether secret matches, and whether there was anything to
+// Recall reports whether secret matches, and whether there was anything to
 // compare it with.
-func (m *entryMemory) recall(e epoch, secret Secret) (match, compared bool) {
+func (m *Memory) Recall(e epoch, secret string) (match, compared bool) {
 	if m == nil {
 		return false, false
 	}
@@ -53,7 +58,8 @@ func (m *entryMemory) recall(e epoch, secret Secret) (match, compared bool) {
 	return entry != nil && hmac.Equal(entry.digest, m.digest(e, secret)), entry != nil
 }
 
-func (m *entryMemory) remember(e epoch, secret Secret) {
+// Remember keeps a correct entry for five minutes.
+func (m *Memory) Remember(e epoch, secret string) {
 	if m == nil {
 		return
 	}
@@ -77,7 +83,7 @@ func (m *entryMemory) remember(e epoch, secret Secret) {
 	})
 }
 
-func (m *entryMemory) drop(e epoch) {
+func (m *Memory) drop(e epoch) {
 	if entry := m.entries[e]; entry != nil {
 		entry.forget.Stop()
 		delete(m.entries, e)

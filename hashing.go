@@ -1,0 +1,104 @@
+package protect
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"runtime"
+	"strings"
+
+	"github.com/protect/protect/internal/hashes"
+	"github.com/protect/protect/internal/pool"
+	"github.com/protect/protect/internal/remember"
+)
+
+// hashing is the part of a gate that makes and checks slow hashes. Its methods
+// take the context that bounds their wait for a worker.
+type hashing struct {
+	hasher Hasher
+	pool   *pool.Pool
+	memory *remember.Memory // nil under HashEveryTime
+	audit  *audit
+}
+
+func newHashing(hasher Hasher, workers int, everyTime bool, audit *audit) (*hashing, error) {
+	if workers < 0 {
+		return nil, errors.New("protect: Config.HashWorkers is negative; leave it 0 for the default")
+	}
+	if hasher == nil {
+		hasher = Bcrypt(defaultBcryptCost)
+	}
+	if own, ok := hasher.(builtinHasher); ok {
+		if err := own.check(); err != nil {
+			return nil, err
+		}
+	}
+	h := &hashing{hasher: hasher, pool: pool.New(cmp.Or(workers, max(1, runtime.GOMAXPROCS(0)/2))), audit: audit}
+	if !everyTime {
+		h.memory = remember.New()
+	}
+	return h, nil
+}
+
+func (h *hashing) hash(queue context.Context, link Link, secret, replaces Secret) (hash Secret, err error) {
+	// No link ID has a NUL, so this queue is apart from the link's guesses, and an
+	// owner can change the secret during a flood.
+	if cause := h.pool.Run(queue, link.ID+"\x00", nil, func() { hash, err = h.hasher.Hash(secret, replaces) }); cause != nil {
+		return "", gaveUp(cause)
+	}
+	if err == nil && (hash == "" || len(hash) > maxHashBytes) {
+		err = errors.New("the Hasher must return 1 to 1024 bytes")
+	}
+	if err != nil {
+		return "", h.audit.fault(queue, link, unavailable("hashing", err))
+	}
+	return hash, nil
+}
+
+// compare returns nil only for the right secret.
+func (h *hashing) compare(queue context.Context, c *comparison) (err error) {
+	recall := func() bool {
+		match, compared := h.memory.Recall(c.status.epoch, string(c.spellings[0]))
+		c.correct, c.compared = match, c.compared || compared
+		return match
+	}
+	if !recall() {
+		if cause := h.pool.Run(queue, c.status.Link.ID, recall, func() { err = h.compareWithHash(c) }); cause != nil {
+			return gaveUp(cause)
+		}
+	}
+	switch {
+	case err != nil:
+		return h.audit.fault(queue, c.status.Link, unavailable("checking the hash", err))
+	case !c.correct:
+		return ErrWrongSecret
+	}
+	return nil
+}
+
+func (h *hashing) compareWithHash(c *comparison) error {
+	hash := c.record.secretHash()
+	truncates := c.record.imported && strings.HasPrefix(string(hash), "$2")
+	for _, secret := range c.spellings {
+		// At exactly 72 bytes too, the real password may be longer than this.
+		partial := truncates && len(secret) >= hashes.BcryptBytes
+		if partial {
+			secret = secret[:hashes.BcryptBytes]
+		}
+		match, err := h.hasher.Verify(secret, hash)
+		if err != nil {
+			return err
+		}
+		c.compared = true
+		if match {
+			c.correct, c.upgradable = true, !partial && c.cleaned != ""
+			h.memory.Remember(c.status.epoch, string(c.spellings[0]))
+			break
+		}
+	}
+	return nil
+}
+
+func (h *hashing) wantsUpgrade(c *comparison) bool {
+	return c.upgradable && (c.record.imported || h.hasher.Outdated(c.cleaned, c.record.secretHash()))
+}

@@ -1,0 +1,44 @@
+package page
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/text/feature/plural"
+	"golang.org/x/text/language"
+)
+
+// categories are Unicode's names for the plural forms.
+var categories = map[plural.Form]string{
+	plural.Zero: "zero", plural.One: "one", plural.Two: "two", plural.Few: "few", plural.Many: "many", plural.Other: "other",
+}
+
+// forms spells one unit of time by plural category, with # for the number.
+type forms map[string]string
+
+// waitWords is the sentence that says how long to wait, with {wait} for the time.
+type waitWords struct {
+	Sentence                string
+	Seconds, Minutes, Hours forms
+}
+
+func category(tag language.Tag, n int) string {
+	return categories[plural.Cardinal.MatchPlural(tag, n, 0, 0, 0, 0)]
+}
+
+// in rounds up, so that a visitor who waits that long is not early.
+func (w waitWords) in(tag language.Tag) func(time.Duration) string {
+	return func(wait time.Duration) string {
+		unit, words := time.Second, w.Seconds
+		if wait > 2*time.Hour {
+			unit, words = time.Hour, w.Hours
+		} else if wait > 59*time.Second {
+			unit, words = time.Minute, w.Minutes
+		}
+		n := int((wait + unit - 1) / unit)
+		phrase := cmp.Or(words[category(tag, n)], words["other"], words["many"])
+		return strings.Replace(w.Sentence, "{wait}", strings.Replace(phrase, "#", strconv.Itoa(n), 1), 1)
+	}
+}
