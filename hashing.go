@@ -6,6 +6,7 @@ import (
 	"errors"
 	"runtime"
 	"strings"
+	"time"
 
 	"github.com/protect/protect/internal/hashes"
 	"github.com/protect/protect/internal/pool"
@@ -16,9 +17,11 @@ import (
 // take the context that bounds their wait for a worker.
 type hashing struct {
 	hasher Hasher
-	pool   *pool.Pool
-	memory *remember.Memory // nil under HashEveryTime
-	audit  *audit
+	// A hash whose work is over dearFrom waits for dear, and not in front of the others.
+	ordinary, dear *pool.Pool
+	dearFrom       time.Duration
+	memory         *remember.Memory // nil under HashEveryTime
+	audit          *audit
 }
 
 func newHashing(hasher Hasher, workers int, everyTime bool, audit *audit) (*hashing, error) {
@@ -28,22 +31,36 @@ func newHashing(hasher Hasher, workers int, everyTime bool, audit *audit) (*hash
 	if hasher == nil {
 		hasher = Bcrypt(defaultBcryptCost)
 	}
-	if own, ok := hasher.(builtinHasher); ok {
-		if err := own.check(); err != nil {
-			return nil, err
-		}
+	own, builtin := hasher.(builtinHasher)
+	if !builtin {
+		own = builtinHasher{hashes.Bcrypt, defaultBcryptCost}
 	}
-	h := &hashing{hasher: hasher, pool: pool.New(cmp.Or(workers, max(1, runtime.GOMAXPROCS(0)/2))), audit: audit}
+	if err := own.check(); err != nil {
+		return nil, err
+	}
+	workers = cmp.Or(workers, max(1, runtime.GOMAXPROCS(0)/2))
+	h := &hashing{
+		hasher: hasher, ordinary: pool.New(workers), dear: pool.New(workers), audit: audit,
+		dearFrom: 2 * hashes.Hash{Algorithm: own.algorithm, Cost: own.cost}.Work(),
+	}
 	if !everyTime {
 		h.memory = remember.New()
 	}
 	return h, nil
 }
 
+// poolFor goes by the stored hash, whose cost an upgrade keeps.
+func (h *hashing) poolFor(stored Secret) *pool.Pool {
+	if parsed, err := hashes.Parse(string(stored)); err == nil && parsed.Work() > h.dearFrom {
+		return h.dear
+	}
+	return h.ordinary
+}
+
 func (h *hashing) hash(queue context.Context, link Link, secret, replaces Secret) (hash Secret, err error) {
 	// No link ID has a NUL, so this queue is apart from the link's guesses, and an
 	// owner can change the secret during a flood.
-	if cause := h.pool.Run(queue, link.ID+"\x00", nil, func() { hash, err = h.hasher.Hash(secret, replaces) }); cause != nil {
+	if cause := h.poolFor(replaces).Run(queue, link.ID+"\x00", nil, func() { hash, err = h.hasher.Hash(secret, replaces) }); cause != nil {
 		return "", gaveUp(cause)
 	}
 	if err == nil && (hash == "" || len(hash) > maxHashBytes) {
@@ -63,7 +80,7 @@ func (h *hashing) compare(queue context.Context, c *comparison) (err error) {
 		return match
 	}
 	if !recall() {
-		if cause := h.pool.Run(queue, c.status.Link.ID, recall, func() { err = h.compareWithHash(c) }); cause != nil {
+		if cause := h.poolFor(c.record.secretHash()).Run(queue, c.status.Link.ID, recall, func() { err = h.compareWithHash(c) }); cause != nil {
 			return gaveUp(cause)
 		}
 	}

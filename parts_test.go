@@ -37,7 +37,7 @@ func (s *resentStore) Put(_ context.Context, _ string, record Record, _ int64) e
 }
 
 func TestRecordsApplyAResentEditOnce(t *testing.T) {
-	written, err := newRecords(new(resentStore), false, time.Second, quiet).rewrite(t.Context(), someLink, func(r *Record) error {
+	written, err := newRecords(new(resentStore), false, time.Second, queueTimeout(time.Second), quiet).rewrite(t.Context(), someLink, func(r *Record) error {
 		r.hint += "once"
 		return nil
 	})

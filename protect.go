@@ -41,7 +41,8 @@ type Config struct {
 	// Hasher hashes new secrets. Default Bcrypt(10).
 	Hasher Hasher
 	// HashWorkers is how many slow hashes run at once. Default half the CPUs,
-	// and at least one.
+	// and at least one. Imported hashes that cost over twice the Hasher's own
+	// have as many workers again, and wait only among themselves.
 	HashWorkers int
 	// HashEveryTime turns off the five-minute memory of a correct entry, which
 	// spares a crowd one slow hash each. See docs/security.md for the trade-off.
@@ -50,7 +51,7 @@ type Config struct {
 	// and a hash worker together. Default 10 seconds.
 	QueueTimeout time.Duration
 	// BackendTimeout is the deadline of each call to Store or Limiter. Default
-	// 2 seconds.
+	// 2 seconds. Time spent in the gate's own queues is not part of it.
 	BackendTimeout time.Duration
 
 	// Logger receives audit events and back-end faults. Default [slog.Default].
@@ -81,7 +82,7 @@ func New(cfg Config) (*Gate, error) {
 	}
 	timeout := cmp.Or(cfg.BackendTimeout, 2*time.Second)
 	g := &Gate{audit: &audit{cfg.Logger, cfg.OnEvent}, queue: queueTimeout(cmp.Or(cfg.QueueTimeout, 10*time.Second))}
-	g.records = newRecords(cfg.Store, cfg.RequireRecord, timeout, g.audit)
+	g.records = newRecords(cfg.Store, cfg.RequireRecord, timeout, g.queue, g.audit)
 	if g.hashing, err = newHashing(cfg.Hasher, cfg.HashWorkers, cfg.HashEveryTime, g.audit); err != nil {
 		return nil, err
 	}

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/protect/protect/internal/batch"
 	"github.com/protect/protect/internal/inprocess"
+	"github.com/protect/protect/internal/pace"
 )
 
 const maxWriteAttempts = 100
@@ -22,12 +24,17 @@ type records struct {
 	local    bool // it cannot hang, so calls need no deadline
 	required bool
 	timeout  time.Duration
+	reads    *pace.Pacer // nil if the store cannot be crowded
 	audit    *audit
 }
 
-func newRecords(store Store, required bool, timeout time.Duration, audit *audit) *records {
-	_, local := store.(inprocess.Marked)
-	return &records{store: store, local: local, required: required, timeout: timeout, audit: audit}
+func newRecords(store Store, required bool, timeout time.Duration, queue queueTimeout, audit *audit) *records {
+	s := &records{store: store, required: required, timeout: timeout, audit: audit}
+	_, s.local = store.(inprocess.Marked)
+	if _, shares := store.(batch.Marked); !s.local && !shares {
+		s.reads = pace.New(pace.Cautious, 0, timeout, time.Duration(queue))
+	}
+	return s
 }
 
 // fetch returns the zero Record, which reads as a public link, if none is stored.
@@ -54,8 +61,20 @@ func (s *records) fetch(ctx context.Context, link Link) (Record, error) {
 }
 
 func (s *records) getWithDeadline(ctx context.Context, linkID string) (Record, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.timeout)
-	defer cancel()
+	if s.reads == nil {
+		ctx, cancel := context.WithTimeout(ctx, s.timeout)
+		defer cancel()
+		return s.get(ctx, linkID)
+	}
+	var record Record
+	err := s.reads.Do(ctx, pace.Call{Key: linkID}, func(ctx context.Context) (err error) {
+		record, err = s.get(ctx, linkID)
+		return err
+	})
+	return record, err
+}
+
+func (s *records) get(ctx context.Context, linkID string) (Record, error) {
 	record, err := s.store.Get(ctx, linkID)
 	if err != nil && ctx.Err() != nil && errors.Is(err, ErrNotFound) {
 		err = ctx.Err() // a query that was cut short returns no row either

@@ -59,13 +59,13 @@ func (g *Gate) try(ctx context.Context, link Link, attempt Attempt) (Status, err
 func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, client Client) (err error) {
 	queue, cancel := g.queue.start(ctx)
 	defer cancel()
-	reservation, err := g.admission.reserve(queue, &c.status, client)
+	place, err := g.admission.reserve(queue, &c.status, client)
 	if err != nil {
 		return err
 	}
 	defer func() {
 		// A limiter that fails now hides the result, right or wrong.
-		err = cmp.Or(g.admission.settle(ctx, c.status.Link, reservation, c.compared && !c.correct), err)
+		err = cmp.Or(g.admission.settle(ctx, c.status.Link, place, c.compared && !c.correct), err)
 	}()
 	return g.hashing.compare(queue, c)
 }

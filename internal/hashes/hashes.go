@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/crypto/bcrypt"
@@ -79,6 +80,18 @@ func (h Hash) Encode() string {
 		return strings.ReplaceAll(text, "+", ".")
 	default:
 		return fmt.Sprintf("$%s$v=19$m=%d,t=%d,p=%d$%s$%s", h.Algorithm, h.kib, h.Cost, h.threads, b64(h.salt), b64(h.key))
+	}
+}
+
+// Work is roughly how long a check takes on one core. It is for comparing hashes.
+func (h Hash) Work() time.Duration {
+	switch h.Algorithm {
+	case Bcrypt:
+		return 60 * time.Microsecond << h.Cost
+	case PBKDF2:
+		return 100 * time.Nanosecond * time.Duration(h.Cost)
+	default:
+		return time.Microsecond * time.Duration(h.kib) * time.Duration(h.Cost)
 	}
 }
 

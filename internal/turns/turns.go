@@ -3,12 +3,13 @@
 package turns
 
 import (
+	"container/list"
 	"context"
+	"strings"
 	"sync"
-	"sync/atomic"
 )
 
-// Queues lets a fixed number of callers per key proceed at a time.
+// Queues lets a number of callers per key proceed at a time.
 type Queues struct {
 	width int
 	mu    sync.Mutex
@@ -17,11 +18,11 @@ type Queues struct {
 
 // Turn is a caller's place in one key's queue.
 type Turn struct {
-	queues *Queues
-	key    string
-	slots  chan struct{}
-	users  int
-	fault  atomic.Pointer[error]
+	queues      *Queues
+	key         string
+	width, busy int
+	// Each holds channels that are told, once, whether their caller may proceed.
+	urgent, ordinary list.List
 }
 
 // New returns queues that admit width callers per key.
@@ -31,44 +32,110 @@ func New(width int) *Queues {
 
 // Take waits for a turn, which the caller must end with Done. It fails with the
 // context's cause, or with an error given to Fail while it was waiting.
-func (q *Queues) Take(ctx context.Context, key string) (*Turn, error) {
+func (q *Queues) Take(ctx context.Context, key string) (*Turn, error) { return q.take(ctx, key, false) }
+
+// TakeUrgent is Take for a caller who goes ahead of all that used Take.
+func (q *Queues) TakeUrgent(ctx context.Context, key string) (*Turn, error) {
+	return q.take(ctx, key, true)
+}
+
+// TryTake returns nil instead of waiting.
+func (q *Queues) TryTake(key string) *Turn {
 	q.mu.Lock()
-	t := q.byKey[key]
-	if t == nil {
-		t = &Turn{queues: q, key: key, slots: make(chan struct{}, q.width)}
-		q.byKey[key] = t
+	defer q.mu.Unlock()
+	if t, free := q.enter(key); free {
+		return t
 	}
-	t.users++
+	return nil
+}
+
+func (q *Queues) enter(key string) (t *Turn, free bool) {
+	if t = q.byKey[key]; t == nil {
+		// The queue may outlive the request whose buffer the key is in.
+		t = &Turn{queues: q, key: strings.Clone(key), width: q.width}
+		q.byKey[t.key] = t
+	}
+	if free = t.busy < t.width; free {
+		t.busy++
+	}
+	return t, free
+}
+
+func (q *Queues) take(ctx context.Context, key string, urgent bool) (*Turn, error) {
+	q.mu.Lock()
+	t, free := q.enter(key)
+	if free {
+		q.mu.Unlock()
+		return t, nil
+	}
+	line, answer := &t.ordinary, make(chan error, 1)
+	if urgent {
+		line = &t.urgent
+	}
+	place := line.PushBack(answer)
 	q.mu.Unlock()
 
-	before := t.fault.Load()
+	var err error
 	select {
-	case t.slots <- struct{}{}:
+	case err = <-answer:
 	case <-ctx.Done():
-		t.leave()
-		return nil, context.Cause(ctx)
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		if len(answer) > 0 && <-answer == nil {
+			t.release()
+		}
+		line.Remove(place)
+		err = context.Cause(ctx)
 	}
-	if fault := t.fault.Load(); fault != before {
-		t.Done()
-		return nil, *fault
+	if err != nil {
+		return nil, err
 	}
 	return t, nil
 }
 
 // Fail hands err to everyone now waiting, so that they do not each sit out the
 // same time-out in turn.
-func (t *Turn) Fail(err error) { t.fault.Store(&err) }
+func (t *Turn) Fail(err error) {
+	t.queues.mu.Lock()
+	defer t.queues.mu.Unlock()
+	for t.tellNext(err) {
+	}
+}
+
+// Resize changes this key's width, until the key is next idle.
+func (t *Turn) Resize(change func(width int, crowded bool) int) {
+	t.queues.mu.Lock()
+	defer t.queues.mu.Unlock()
+	t.width = change(t.width, t.urgent.Len()+t.ordinary.Len() > 0)
+	t.admit()
+}
 
 // Done lets the next caller proceed.
 func (t *Turn) Done() {
-	<-t.slots
-	t.leave()
-}
-
-func (t *Turn) leave() {
 	t.queues.mu.Lock()
 	defer t.queues.mu.Unlock()
-	if t.users--; t.users == 0 {
+	t.release()
+}
+
+func (t *Turn) release() {
+	t.busy--
+	if t.admit(); t.busy == 0 {
 		delete(t.queues.byKey, t.key)
 	}
+}
+
+func (t *Turn) admit() {
+	for t.busy < t.width && t.tellNext(nil) {
+		t.busy++
+	}
+}
+
+func (t *Turn) tellNext(answer error) bool {
+	for _, line := range [...]*list.List{&t.urgent, &t.ordinary} {
+		if line.Len() > 0 {
+			line.Remove(line.Front()).(chan error) <- answer
+			return true
+		}
+	}
+	return false
 }

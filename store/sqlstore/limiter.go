@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/json"
@@ -38,11 +39,13 @@ func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) 
 }
 
 func (s *Store) take(ctx context.Context, one step) (protect.Verdict, error) {
-	steps := []step{one}
-	if err := s.takeSteps(ctx, steps); err != nil {
-		return protect.Verdict{}, err
+	lane := one.Group
+	if s.grammar.embedded {
+		lane = "" // with one writer at a time, all links may as well share its commit
 	}
-	return steps[0].verdict, steps[0].err
+	one.Counters = slices.Clone(one.Counters)
+	one, err := s.steps.Do(ctx, lane, one)
+	return one.verdict, cmp.Or(err, one.err)
 }
 
 // takeSteps runs steps in order, in one transaction that locks their counters'

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 )
 
 var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
@@ -98,12 +99,36 @@ func (s *Store) query(ctx context.Context, on querier, from table, keys []string
 	for i := range args {
 		args[i] = keys[min(i, len(keys)-1)]
 	}
-	text, ok := s.statements.Load(shape)
+	known, ok := s.statements.Load(shape)
 	if !ok {
-		text = s.grammar.query(string(from) + "(?" + strings.Repeat(", ?", shape.keys-1) + ")" + s.proofRow("?"))
-		s.statements.Store(shape, text)
+		text := s.grammar.query(string(from) + "(?" + strings.Repeat(", ?", shape.keys-1) + ")" + s.proofRow("?"))
+		known, _ = s.statements.LoadOrStore(shape, &statement{text: text})
 	}
-	return on.QueryContext(ctx, text.(string), append(args, nonce)...)
+	// A transaction holds its connection, and the pool may have no other to prepare on.
+	if s.grammar.embedded && on == querier(s.db) {
+		return known.(*statement).queryPrepared(ctx, s.db, append(args, nonce))
+	}
+	return on.QueryContext(ctx, known.(*statement).text, append(args, nonce)...)
+}
+
+// statement is kept prepared on SQLite, where compiling a read costs more than
+// running it. It ends with the pool.
+type statement struct {
+	text     string
+	prepared atomic.Pointer[sql.Stmt]
+}
+
+func (st *statement) queryPrepared(ctx context.Context, db *sql.DB, args []any) (*sql.Rows, error) {
+	if st.prepared.Load() == nil {
+		prepared, err := db.PrepareContext(ctx, st.text)
+		if err != nil {
+			return nil, err
+		}
+		if !st.prepared.CompareAndSwap(nil, prepared) {
+			_ = prepared.Close()
+		}
+	}
+	return st.prepared.Load().QueryContext(ctx, args...)
 }
 
 func (s *Store) proofRow(nonce string) string {

@@ -9,13 +9,19 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/batch"
 	"github.com/protect/protect/internal/detach"
 	"github.com/protect/protect/internal/turns"
 )
+
+// tripSize is under the 999 parameters that any SQLite allows.
+const tripSize = 256
 
 // Config configures a [Store].
 type Config struct {
@@ -28,17 +34,23 @@ type Config struct {
 	Logger *slog.Logger
 }
 
+type sharesTrips = batch.Mark
+
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
-// its Store uses it as both. Expired counters are cleared as it is used.
+// its Store uses it as both. Calls that arrive together share their trips to the
+// database, and expired counters are cleared as it is used.
 type Store struct {
+	sharesTrips
 	db      *sql.DB
 	grammar grammar
 	driver  driverTraits
 	logger  *slog.Logger
 	// writers keeps this process to one connection per contended lock.
 	writers *turns.Queues
-	// statements has the text of each read with parameters, by readShape.
-	statements *sync.Map
+	// statements has each read with parameters, by readShape.
+	statements sync.Map
+	reads      batch.Lanes[lookUp]
+	steps      batch.Lanes[step]
 
 	admitted  atomic.Int64
 	lastSweep atomic.Int64 // Unix seconds
@@ -55,7 +67,9 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), writers: turns.New(1), statements: new(sync.Map)}
+	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), writers: turns.New(1)}
+	s.reads = batch.Lanes[lookUp]{Send: s.lookUpAll, Size: tripSize, Overtake: batch.ReadOvertake}
+	s.steps = batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
 	if err := detach.Run(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
 		return nil, fmt.Errorf("sqlstore: %w", err)
 	}
@@ -64,16 +78,44 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 
 // Get implements [protect.Store].
 func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
-	found, err := s.read(ctx, records, []string{linkID})
-	if err != nil {
-		return record, err
+	found, err := s.reads.Do(ctx, "", lookUp{linkID: strings.Clone(linkID)})
+	if err = cmp.Or(err, found.err); err == nil {
+		err = record.UnmarshalBinary(found.record)
 	}
-	data, ok := found.values[linkID]
-	if !ok {
-		return record, protect.ErrNotFound
-	}
-	err = record.UnmarshalBinary(data)
 	return record, err
+}
+
+// lookUp is one call of Get, and its result.
+type lookUp struct {
+	linkID string
+	record []byte
+	err    error // its own, such as ErrNotFound
+}
+
+func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
+	ids := make([]string, len(all))
+	for i := range all {
+		ids[i] = all[i].linkID
+	}
+	slices.Sort(ids)
+	found, err := s.read(ctx, records, slices.Compact(ids))
+	// An ID that the database's encoding cannot hold must fail nobody else.
+	oneByOne := len(all) > 1 && strings.HasPrefix(sqlState(err), "22")
+	if err != nil && !oneByOne {
+		return err
+	}
+	for i := range all {
+		if oneByOne {
+			if err := s.lookUpAll(ctx, all[i:i+1]); err != nil {
+				all[i].err = err
+			}
+		} else if record, ok := found.values[all[i].linkID]; ok {
+			all[i].record = record
+		} else {
+			all[i].err = protect.ErrNotFound
+		}
+	}
+	return nil
 }
 
 // Put implements [protect.Store].

@@ -1,0 +1,171 @@
+// Package batch lets callers share trips to a back end. A caller who finds no
+// trip under way makes its own at once. One who finds a trip under way joins the
+// next, and never that one, whose answer may be from before the caller arrived.
+package batch
+
+import (
+	"context"
+	"strings"
+	"sync"
+	"time"
+)
+
+// ReadOvertake is far longer than a healthy read, and far shorter than a deadline.
+const ReadOvertake = 25 * time.Millisecond
+
+// Mark is embedded by a store that shares trips, so that the gate lets many
+// calls reach it at once.
+type Mark struct{}
+
+func (Mark) sharesTrips() {}
+
+// Marked is what embedding Mark implements.
+type Marked interface{ sharesTrips() }
+
+// Lanes has one trip under way per key, and no goroutine while it is idle.
+type Lanes[Item any] struct {
+	// Send makes one trip, writing each item's result into it. It must return
+	// when the context ends, which is when the last of the trip's callers has left.
+	Send func(context.Context, []Item) error
+	// Size is the most items that go on one trip.
+	Size int
+	// Overtake, if set, is how long a trip waits for the one before, so that one
+	// stuck connection holds up only its own callers. Without it, order is kept.
+	Overtake time.Duration
+
+	mu    sync.Mutex
+	byKey map[string]*lane[Item]
+}
+
+type lane[Item any] struct {
+	key      string
+	current  int // counts trips; only the latest hands the lane on
+	waiting  []*trip[Item]
+	overtake *time.Timer
+}
+
+type trip[Item any] struct {
+	items   []Item
+	callers int
+	ctx     context.Context
+	cancel  context.CancelFunc
+	done    chan struct{}
+	err     error
+}
+
+// Do sends item on a trip and returns it with its result. The item may be sent
+// even if Do gives up, so it must share no memory that the caller will reuse.
+func (l *Lanes[Item]) Do(ctx context.Context, key string, item Item) (result Item, err error) {
+	l.mu.Lock()
+	ln := l.byKey[key]
+	if ln == nil {
+		return l.goAlone(ctx, key, item)
+	}
+	t := l.nextTrip(ctx, ln)
+	at := len(t.items)
+	t.items = append(t.items, item)
+	t.callers++
+	l.mu.Unlock()
+
+	select {
+	case <-t.done:
+	case <-ctx.Done():
+		if !l.leave(t) {
+			return result, ctx.Err()
+		}
+	}
+	if t.err != nil {
+		return result, t.err
+	}
+	return t.items[at], nil
+}
+
+// goAlone is called with the lock held, and releases it.
+func (l *Lanes[Item]) goAlone(ctx context.Context, key string, item Item) (result Item, err error) {
+	if l.byKey == nil {
+		l.byKey = map[string]*lane[Item]{}
+	}
+	ln := &lane[Item]{key: strings.Clone(key)}
+	l.byKey[ln.key] = ln
+	l.mu.Unlock()
+	defer func() {
+		if next, number := l.handOn(ln, 0); next != nil {
+			go l.drive(ln, next, number)
+		}
+	}()
+	items := []Item{item}
+	if err := l.Send(ctx, items); err != nil {
+		return result, err
+	}
+	return items[0], nil
+}
+
+func (l *Lanes[Item]) nextTrip(ctx context.Context, ln *lane[Item]) *trip[Item] {
+	if n := len(ln.waiting); n > 0 && len(ln.waiting[n-1].items) < l.Size && ln.waiting[n-1].callers > 0 {
+		return ln.waiting[n-1]
+	}
+	t := &trip[Item]{done: make(chan struct{})}
+	t.ctx, t.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	if ln.waiting = append(ln.waiting, t); len(ln.waiting) == 1 {
+		l.armOvertake(ln)
+	}
+	return t
+}
+
+// leave reports whether the trip is done after all, as it may be on a busy machine.
+func (l *Lanes[Item]) leave(t *trip[Item]) (done bool) {
+	select {
+	case <-t.done:
+		return true
+	default:
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if t.callers--; t.callers == 0 {
+		t.cancel()
+	}
+	return false
+}
+
+func (l *Lanes[Item]) armOvertake(ln *lane[Item]) {
+	if l.Overtake > 0 {
+		slow := ln.current
+		ln.overtake = time.AfterFunc(l.Overtake, func() {
+			next, number := l.handOn(ln, slow)
+			l.drive(ln, next, number)
+		})
+	}
+}
+
+// handOn returns the trip that follows the given one, and its number. It returns
+// nil if none is waiting, or if the given one has been overtaken.
+func (l *Lanes[Item]) handOn(ln *lane[Item], from int) (next *trip[Item], number int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if from != ln.current {
+		return nil, 0
+	}
+	ln.current++
+	if ln.overtake != nil {
+		ln.overtake.Stop()
+	}
+	if len(ln.waiting) == 0 {
+		delete(l.byKey, ln.key)
+		return nil, 0
+	}
+	next, ln.waiting[0] = ln.waiting[0], nil
+	if ln.waiting = ln.waiting[1:]; len(ln.waiting) > 0 {
+		l.armOvertake(ln)
+	}
+	return next, ln.current
+}
+
+func (l *Lanes[Item]) drive(ln *lane[Item], t *trip[Item], number int) {
+	for ; t != nil; t, number = l.handOn(ln, number) {
+		if t.err = t.ctx.Err(); t.err == nil {
+			t.err = l.Send(t.ctx, t.items)
+		}
+		t.cancel()
+		close(t.done)
+	}
+}
