@@ -1,0 +1,52 @@
+package released
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+)
+
+func testLockouts(t *testing.T, release *Release, b Backend) {
+	// The default would take 100 guesses.
+	limits := protect.Limits{PINLink: protect.Rule{Failures: 3}}
+	link, pinLink := linkNamed("password"), linkNamed("PIN")
+	old := release.Start(t, b, limits)
+	old.Protect(link, protect.Protection{Password: password})
+	old.Protect(pinLink, protect.Protection{PIN: "0042"})
+	fail := func(link protect.Link, address string, times int) {
+		for range times {
+			_, err := old.Verify(link, guessFrom(address, "9999"))
+			require.ErrorIs(t, err, protect.ErrWrongSecret)
+		}
+	}
+	fail(link, "192.0.2.1", 5)
+	fail(link, "2001:db8::1", 5)
+	fail(link, "192.0.2.2", 4)
+	for i := range limits.PINLink.Failures {
+		fail(pinLink, fmt.Sprint("198.51.100.", i), 1)
+	}
+	old.Stop()
+
+	cfg := b.Open(t)
+	cfg.Limits = limits
+	gate := newGate(t, cfg)
+	assertLockedOut := func(link protect.Link, attempt protect.Attempt, window time.Duration) {
+		t.Helper()
+		var limit *protect.LimitError
+		if assert.ErrorAs(t, verify(t, gate, link, attempt), &limit) {
+			assert.LessOrEqual(t, limit.RetryAfter, window)
+			assert.Greater(t, limit.RetryAfter, window/2)
+		}
+	}
+	assertLockedOut(link, guessFrom("192.0.2.1", password), 15*time.Minute)
+	assertLockedOut(link, guessFrom("2001:db8::2", password), 15*time.Minute)
+	assertLockedOut(pinLink, guessFrom("192.0.2.3", "0042"), time.Hour)
+	assert.ErrorIs(t, verify(t, gate, link, guessFrom("192.0.2.2", "9999")), protect.ErrWrongSecret, "one guess was left")
+	assertLockedOut(link, guessFrom("192.0.2.2", password), 15*time.Minute)
+	assert.NoError(t, verify(t, gate, link, guessFrom("192.0.2.3", password)), "nobody else is locked out")
+}
