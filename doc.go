@@ -22,4 +22,16 @@
 // [Keys]. It trusts nothing a visitor sends. It does not know who owns a link:
 // the host must authorise a change before asking for it. When a back end fails
 // the answer is [ErrUnavailable], never an open link.
+//
+// # Compatibility
+//
+// A program written against a release keeps working with every later one.
+// Exported names and routes are added, never renamed or removed; comparable
+// types stay comparable; and [Store], [Limiter] and [Hasher] gain no method.
+// Structs may gain fields, so name the fields in literals. A wrong result may
+// be corrected.
+//
+// What a release stored or issued opens in every later one: records, SQL
+// schemas, Redis keys, lockouts, cookies, access links and login tokens. See
+// docs/compatibility.md.
 package protect
