@@ -6,15 +6,13 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/protect/protect"
 )
 
 //go:embed limiter.lua
 var limiterSource string
 
-var limiterScript = redis.NewScript(limiterSource)
+var limiterScript = newScript(limiterSource)
 
 const granted = -1
 
@@ -38,6 +36,42 @@ func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) 
 }
 
 func (s *Store) step(ctx context.Context, action string, r protect.Reservation) (int64, error) {
+	answer, err := s.stepAtOnce(ctx, action, r)
+	if len(r.Counters) > 1 && slotIsMoving(err) {
+		return s.stepEachCounter(ctx, action, r)
+	}
+	return answer, err
+}
+
+// stepEachCounter is for a migrating slot, where no node runs a script unless it
+// has all of its keys. A reservation still needs a hold on every counter, so no
+// limit is passed; holds that it has to give back only make others wait a moment.
+func (s *Store) stepEachCounter(ctx context.Context, action string, r protect.Reservation) (int64, error) {
+	longest := int64(granted)
+	var held []protect.Reservation
+	for _, counter := range r.Counters {
+		part := r
+		part.Counters = []protect.Counter{counter}
+		answer, err := s.stepAtOnce(ctx, action, part)
+		if err != nil {
+			return 0, err
+		}
+		if answer == granted {
+			held = append(held, part)
+		}
+		longest = max(longest, answer)
+	}
+	if longest != granted {
+		for _, part := range held {
+			if _, err := s.stepAtOnce(ctx, "refund", part); err != nil {
+				return 0, err
+			}
+		}
+	}
+	return longest, nil
+}
+
+func (s *Store) stepAtOnce(ctx context.Context, action string, r protect.Reservation) (int64, error) {
 	keys := make([]string, len(r.Counters))
 	args := []any{action, "hold:" + strconv.FormatUint(r.ID, 16), r.Lease.Milliseconds()}
 	for i, c := range r.Counters {
@@ -45,5 +79,5 @@ func (s *Store) step(ctx context.Context, action string, r protect.Reservation) 
 		keys[i] = s.prefix + "guess:{" + r.Group + "}:" + c.Client
 		args = append(args, c.Failures, c.Window.Milliseconds())
 	}
-	return s.run(ctx, limiterScript, keys, args...).Int64()
+	return s.router.run(ctx, limiterScript, keys, args...).Int64()
 }

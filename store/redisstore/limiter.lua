@@ -41,12 +41,16 @@ local function load(i)
   return c
 end
 
-local function save(c)
+local function save(c, settled)
   redis.call('HSET', c.key, 'failures', c.failures, 'ends', c.ends)
   for _, abandoned in ipairs(c.overdue) do
     redis.call('HDEL', c.key, abandoned.name)
   end
-  -- A time in the past deletes the key.
+  if settled then
+    redis.call('HDEL', c.key, settled)
+  end
+  -- A time in the past deletes the key. This comes last, as a script may not touch a
+  -- missing key while its slot migrates.
   redis.call('PEXPIREAT', c.key, math.max(c.ends, c.lastDue > 0 and c.lastDue + c.window or 1))
 end
 
@@ -61,8 +65,7 @@ if action ~= 'reserve' then
       if action == 'fail' then
         fail(c, now)
       end
-      save(c)
-      redis.call('HDEL', c.key, hold)
+      save(c, hold)
     end
   end
   return 0

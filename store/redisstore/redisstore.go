@@ -1,5 +1,6 @@
 // Package redisstore keeps records and guess counters in Redis 5 or later, on one
-// node, under Sentinel or on Redis Cluster, through a client that the host opens.
+// node, under Sentinel, on Redis Cluster or on a Ring, through a client that the host
+// opens. A replica never answers, and a Ring's keys never move to another shard.
 //
 // Records never expire, but Redis may still evict them or lose them in a restart,
 // and a link without a record is public. Set [protect.Config.RequireRecord].
@@ -9,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"strings"
 
@@ -28,30 +30,35 @@ type Config struct {
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
 // its Store uses it as both.
 type Store struct {
-	client redis.UniversalClient
+	router *router
 	prefix string
 }
 
 var (
-	// Even the read is a script, because scripts go to the primary whatever the
-	// client's read routing, and a replica may still have the old password.
-	getScript    = redis.NewScript(`return redis.call('HGET', KEYS[1], 'record') or (redis.call('EXISTS', KEYS[1]) == 1 and '')`)
-	deleteScript = redis.NewScript(`return redis.call('DEL', KEYS[1])`)
-	putScript    = redis.NewScript(`
+	// Absence has a reply of its own. It cannot be nil, which go-redis also reports
+	// when an OnConnect, a credentials provider or a hook fails with redis.Nil.
+	getScript = newScript(`
+local record = redis.call('HGET', KEYS[1], 'record')
+if record or redis.call('EXISTS', KEYS[1]) == 1 then return 'found:' .. (record or '') end
+return 'absent'`)
+	deleteScript = newScript(`return redis.call('DEL', KEYS[1])`)
+	putScript    = newScript(`
 if (redis.call('HGET', KEYS[1], 'revision') or '0') ~= ARGV[1] then return 0 end
 redis.call('HSET', KEYS[1], 'revision', ARGV[2], 'record', ARGV[3])
 return 1`)
 )
 
-// New checks that Redis answers, warns if its settings could lose records, and
-// returns a store. The client stays the host's to close.
+// New checks that Redis answers, is no replica and lets the user run the store's
+// commands, warns if its settings could lose records, and returns a store. It
+// changes no data. The client stays the host's to close.
 func New(ctx context.Context, client redis.UniversalClient, cfg Config) (*Store, error) {
 	s, err := newStore(client, cfg)
 	if err != nil {
 		return nil, err
 	}
-	if err := warnOfDataLoss(ctx, client, cmp.Or(cfg.Logger, slog.Default())); err != nil {
-		return nil, err
+	_, err = await(ctx, func() (*Store, error) { return s, s.inspect(ctx, cmp.Or(cfg.Logger, slog.Default())) })
+	if err != nil {
+		return nil, fmt.Errorf("redisstore: reaching Redis: %w", err)
 	}
 	return s, nil
 }
@@ -73,20 +80,29 @@ func newStore(client redis.UniversalClient, cfg Config) (*Store, error) {
 	if strings.ContainsAny(cfg.Prefix, "{}") {
 		return nil, errors.New("redisstore: Config.Prefix has a brace, which would change how Redis Cluster places keys; remove it")
 	}
-	return &Store{client: client, prefix: cmp.Or(cfg.Prefix, "protect:")}, nil
+	router, err := newRouter(client)
+	if err != nil {
+		return nil, err
+	}
+	return &Store{router: router, prefix: cmp.Or(cfg.Prefix, "protect:")}, nil
 }
 
 func (s *Store) recordKey(linkID string) []string { return []string{s.prefix + "record:" + linkID} }
 
 // Get implements [protect.Store].
 func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
-	data, err := s.run(ctx, getScript, s.recordKey(linkID)).Text()
-	if errors.Is(err, redis.Nil) {
+	reply, err := s.router.run(ctx, getScript, s.recordKey(linkID)).Text()
+	if err != nil {
+		return record, err
+	}
+	if reply == "absent" {
 		return record, protect.ErrNotFound
 	}
-	if err == nil {
-		err = record.UnmarshalBinary([]byte(data))
+	data, found := strings.CutPrefix(reply, "found:")
+	if !found {
+		return record, errors.New("redisstore: the reply to a read is not the script's")
 	}
+	err = record.UnmarshalBinary([]byte(data))
 	return record, err
 }
 
@@ -96,7 +112,7 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	written, err := s.run(ctx, putScript, s.recordKey(linkID), previous, record.Revision(), data).Bool()
+	written, err := s.router.run(ctx, putScript, s.recordKey(linkID), previous, record.Revision(), data).Bool()
 	if err == nil && !written {
 		return protect.ErrConflict
 	}
@@ -105,22 +121,6 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
-	return s.run(ctx, deleteScript, s.recordKey(linkID)).Err()
-}
-
-// run returns when ctx ends, although go-redis by default ignores a context's
-// deadline once it is waiting for a reply. The call left behind ends with the
-// client's own read time-out.
-func (s *Store) run(ctx context.Context, script *redis.Script, keys []string, args ...any) *redis.Cmd {
-	if single, ok := s.client.(*redis.Client); ok && single.Options().ContextTimeoutEnabled {
-		return script.Run(ctx, s.client, keys, args...)
-	}
-	reply := make(chan *redis.Cmd, 1)
-	go func() { reply <- script.Run(ctx, s.client, keys, args...) }()
-	select {
-	case cmd := <-reply:
-		return cmd
-	case <-ctx.Done():
-		return redis.NewCmdResult(nil, ctx.Err())
-	}
+	_, err := s.router.run(ctx, deleteScript, s.recordKey(linkID)).Int64()
+	return err
 }
