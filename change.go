@@ -35,8 +35,10 @@ type Change struct {
 
 	Hint           *string
 	Classification Classification
-	SelfManaged    *bool
-	Policy         Policy // overrides the gate's for this call
+	// SelfManaged, if nil, stays too, except that giving a public link a secret
+	// turns it off.
+	SelfManaged *bool
+	Policy      Policy // overrides the gate's for this call
 
 	// Old, if set, must present the current secret. It is limited and audited
 	// like any attempt, and a new secret must differ from it.
@@ -134,6 +136,9 @@ func (p *plan) readSecret(gatePolicy Policy) error {
 }
 
 func (p *plan) apply(r *Record) {
+	if p.kind != "" && !p.Remove && r.kind() == TypeNone {
+		r.selfManaged = false // a secret meant for visitors must not hand them the link
+	}
 	if p.kind != "" {
 		r.typeCode = uint8(slices.Index(storedTypes[:], p.kind))
 		r.epoch, r.hash, r.imported = newEpoch(), new(p.hash), p.imported

@@ -142,3 +142,29 @@ func TestBadLinkIDNeverReachesTheStore(t *testing.T) {
 		r.set(protect.Link{ID: strings.Repeat("x", 255)}, protect.Protection{Password: right})
 	})
 }
+
+func TestSecretAddedToAPublicLinkDoesNotInheritSelfManaged(t *testing.T) {
+	const hash = "$2b$08$0lrHY1npvcPt4J.3ZoRPcu.Opdi79VQuKOzm6kPlv0TOCTQXF1fz."
+	for name, change := range map[string]protect.Change{
+		"password": {Password: "second"}, "PIN": {PIN: "0042"}, "password hash": {PasswordHash: hash}, "PIN hash": {PINHash: hash},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+				selfManagedAfter := func(changes ...protect.Change) bool {
+					for _, change := range changes {
+						require.NoError(t, r.update(change))
+					}
+					return r.status(launch).SelfManaged
+				}
+				public, asked := protect.Change{Remove: true, SelfManaged: new(true)}, change
+				asked.SelfManaged = new(true)
+				assert.False(t, selfManagedAfter(public, change))
+				assert.True(t, selfManagedAfter(public, asked), "the same change may set it")
+				assert.True(t, selfManagedAfter(change), "replacing a secret keeps it")
+
+				once(r.store, "Put", func() { require.NoError(t, r.Unprotect(t.Context(), launch)) })
+				assert.False(t, selfManagedAfter(change), "the link became public during the change")
+			})
+		})
+	}
+}
