@@ -34,6 +34,7 @@ type host struct {
 	mux    *http.ServeMux
 	server *httptest.Server
 	store  *protecttest.Spy
+	token  string // sent as Bearer, if set
 }
 
 func newHost(t *testing.T, cfg api.Config) host {
@@ -42,14 +43,17 @@ func newHost(t *testing.T, cfg api.Config) host {
 	require.NoError(t, gate.Protect(t.Context(), launch.Link, protect.Protection{Password: "open sesame"}))
 	guard, err := middleware.New(gate, middleware.Config{})
 	require.NoError(t, err)
-	cfg.LinkByID, cfg.LinkByCode = findLaunch, findLaunch
+	cfg.LinkByCode = findLaunch
+	if cfg.LinkByID == nil {
+		cfg.LinkByID = findLaunch
+	}
 	routes, err := api.New(guard, cfg)
 	require.NoError(t, err)
 	mux := http.NewServeMux()
 	routes.Mount(mux)
 	server := httptest.NewServer(mux)
 	t.Cleanup(server.Close)
-	return host{t, routes, mux, server, spy}
+	return host{t: t, routes: routes, mux: mux, server: server, store: spy}
 }
 
 func (h host) want(status int, line, body string) string {
@@ -57,6 +61,9 @@ func (h host) want(status int, line, body string) string {
 	method, path, _ := strings.Cut(line, " ")
 	request, err := http.NewRequestWithContext(h.t.Context(), method, h.server.URL+path, strings.NewReader(body))
 	require.NoError(h.t, err)
+	if h.token != "" {
+		request.Header.Set("Authorization", "Bearer "+h.token)
+	}
 	response, err := h.server.Client().Do(request)
 	require.NoError(h.t, err)
 	defer func() { _ = response.Body.Close() }()
@@ -121,7 +128,7 @@ func TestRouteMountedAlone(t *testing.T) {
 }
 
 func TestUnprotectedFileLooksUnknown(t *testing.T) {
-	h := newHost(t, api.Config{FileRequestsPerSecond: 1000, Authorize: func(*http.Request, api.Action, api.Link) error { return nil }})
+	h := newHost(t, api.Config{FileRequestsPerSecond: 1000, Authorize: allowAll})
 	h.want(200, "PATCH /api/links/42", `{"remove_protection":true}`)
 	for body, status := range map[string]int{right: 404, `{}`: 404, `not JSON`: 400} {
 		require.Equal(t, h.want(status, "POST /api/user/files/missing/password", body), h.want(status, "POST /api/user/files/launch/password", body))
@@ -138,7 +145,7 @@ func TestLoginRefusesUnusableSecretsAlikeForAnyCode(t *testing.T) {
 }
 
 func TestOversizeInputIsNamed(t *testing.T) {
-	h := newHost(t, api.Config{Authorize: func(*http.Request, api.Action, api.Link) error { return nil }})
+	h := newHost(t, api.Config{Authorize: allowAll})
 	require.Contains(t, h.want(400, "POST /api/links/42/verify", `{"password":"`+strings.Repeat("a", 10<<10)+`"}`), "1024 bytes")
 	require.Contains(t, h.want(400, "PATCH /api/links/42", `{"protection_hint":"`+strings.Repeat("a", 2000)+`"}`), "200 characters")
 	require.Contains(t, h.want(400, "POST /login", `{"url_code":"unknown","url_pass":"`+strings.Repeat("a", 10<<10)+`"}`), "1024 bytes")

@@ -78,7 +78,7 @@ func ExampleAPI_Mount() {
 	send(http.MethodPost, "/api/links/launch/verify", "", `{"password": "hunter3"}`)
 	send(http.MethodPost, "/api/links/launch/verify", "", `{"password": "hunter2"}`)
 	// Output:
-	// 200 {"url_id":"launch","password_protected":true}
+	// 200 {"url_id":"launch","password_protected":true,"self_managed":false}
 	// 403 {"error":"The password or PIN is wrong.","code":"wrong_password"}
 	// 200 {"success":true,"destination":"https://example.com/"}
 }

@@ -29,9 +29,10 @@ func (a *API) updatePassword(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return answer(w, struct {
-		ID        string `json:"url_id"`
-		Protected bool   `json:"password_protected"`
-	}{link.ID, status.Protected()})
+		ID          string `json:"url_id"`
+		Protected   bool   `json:"password_protected"`
+		SelfManaged bool   `json:"self_managed"`
+	}{link.ID, status.Protected(), status.SelfManaged})
 }
 
 func readPasswordUpdate(r *http.Request) (id string, change protect.Change, err error) {
@@ -57,7 +58,7 @@ func readPasswordUpdate(r *http.Request) (id string, change protect.Change, err 
 }
 
 // UpdateProtection serves PATCH /api/links/{id}, which takes [Fields] and
-// "remove_protection". An absent field is unchanged.
+// "remove_protection". An absent field is unchanged, as in a [protect.Change].
 func (a *API) UpdateProtection(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.updateProtection, http.MethodPatch)
 }
@@ -91,7 +92,8 @@ func (a *API) updateProtection(w http.ResponseWriter, r *http.Request) error {
 	return answer(w, struct {
 		ID string `json:"id"`
 		Summary
-	}{link.ID, Summarize(status)})
+		SelfManaged bool `json:"self_managed"`
+	}{link.ID, Summarize(status), status.SelfManaged})
 }
 
 // Revoke serves POST /api/links/{id}/revoke; see [protect.Gate.Revoke].

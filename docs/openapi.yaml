@@ -239,10 +239,11 @@ components:
     PasswordState:
       type: object
       additionalProperties: false
-      required: [url_id, password_protected]
+      required: [url_id, password_protected, self_managed]
       properties:
         url_id: {type: string}
         password_protected: {type: boolean}
+        self_managed: {type: boolean}
     ProtectionChange:
       type: object
       additionalProperties: false
@@ -254,17 +255,18 @@ components:
         remove_protection: {type: boolean}
         protection_hint: {type: string, maxLength: 200}
         content_classification: {type: string, enum: [general, personal, work, nsfw]}
-        self_managed: {type: boolean}
+        self_managed: {type: boolean, description: 'If absent it stays, except that giving a public link a secret turns it off'}
     Protection:
       type: object
       additionalProperties: false
-      required: [id, password_protected, protection_type, protection_hint, content_classification]
+      required: [id, password_protected, protection_type, protection_hint, content_classification, self_managed]
       properties:
         id: {type: string}
         password_protected: {type: boolean}
         protection_type: {type: string, enum: [none, password, pin]}
         protection_hint: {type: string, maxLength: 200}
         content_classification: {type: string, enum: [general, personal, work, nsfw]}
+        self_managed: {type: boolean}
     Success:
       type: object
       additionalProperties: false

@@ -62,9 +62,14 @@ func (s *running) send(path, form string) reply {
 	if form == "" {
 		method = http.MethodGet
 	}
-	request, err := http.NewRequest(method, s.origin+path, strings.NewReader(form))
+	return s.request(method, path, "application/x-www-form-urlencoded", form)
+}
+
+func (s *running) request(method, path, contentType, content string) reply {
+	s.t.Helper()
+	request, err := http.NewRequest(method, s.origin+path, strings.NewReader(content))
 	require.NoError(s.t, err)
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	request.Header.Set("Content-Type", contentType)
 	response, err := s.client.Do(request)
 	require.NoError(s.t, err)
 	defer func() { _ = response.Body.Close() }()

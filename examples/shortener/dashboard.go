@@ -62,35 +62,6 @@ func (a *app) onLink(action api.Action, act func(*http.Request, link, *view) err
 	})
 }
 
-// readSecurity reads the Security section. A blank secret keeps the present one,
-// if that is of the chosen type.
-func readSecurity(r *http.Request, present protect.Type) (protect.Change, error) {
-	change := protect.Change{
-		Hint: new(r.PostFormValue("hint")), Classification: protect.Classification(r.PostFormValue("classification")),
-	}
-	secret, kind := protect.Secret(r.PostFormValue("secret")), protect.Type(cmp.Or(r.PostFormValue("protection"), "none"))
-	generate := r.PostFormValue("generate") != "" && secret == ""
-	switch {
-	case kind == protect.TypeNone && (secret != "" || generate):
-		return change, invalid("secret", "Protection is off. Choose Password or PIN to use a secret.")
-	case kind == protect.TypeNone:
-		change.Remove = true
-	case kind == protect.TypePIN && generate:
-		change.PIN = protect.GeneratePIN()
-	case kind == protect.TypePassword && generate:
-		change.Password = protect.GeneratePassword()
-	case secret == "" && kind != present:
-		return change, invalid("secret", "Enter the password or PIN.")
-	case kind == protect.TypePIN:
-		change.PIN = secret
-	case kind == protect.TypePassword:
-		change.Password = secret
-	default:
-		return change, invalid("protection", "Choose Off, Password or PIN.")
-	}
-	return change, nil
-}
-
 // showGenerated is the one time that a secret is shown: nobody else knows it yet.
 func showGenerated(r *http.Request, change protect.Change, v *view) {
 	if secret := cmp.Or(change.Password, change.PIN); secret != "" && r.PostFormValue("secret") == "" {
@@ -99,7 +70,7 @@ func showGenerated(r *http.Request, change protect.Change, v *view) {
 }
 
 func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) error {
-	change, err := readSecurity(r, protect.TypeNone)
+	change, err := readNewSecurity(r)
 	if err = cmp.Or(a.allow(v.who, actionOf(change)), err); err != nil {
 		return err
 	}
@@ -119,9 +90,13 @@ func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) er
 func (a *app) protectFromForm(r *http.Request, l link, v *view) error {
 	// A lost record must not stop the owner from setting a new secret.
 	status, _ := a.gate.Describe(r.Context(), l.Link.Link)
-	change, err := readSecurity(r, cmp.Or(status.Type, protect.TypeNone))
+	change, err := readSecurity(r, status.Type)
 	if err != nil {
 		return err
+	}
+	if change == (protect.Change{}) {
+		v.Notice = "There was nothing to change."
+		return nil
 	}
 	if _, err := a.gate.Update(r.Context(), l.Link.Link, change); err != nil {
 		return err
@@ -132,6 +107,9 @@ func (a *app) protectFromForm(r *http.Request, l link, v *view) error {
 }
 
 func (a *app) accessFromForm(r *http.Request, l link, v *view) error {
+	if err := requireForm(r); err != nil {
+		return err
+	}
 	ttl, err := time.ParseDuration(cmp.Or(r.PostFormValue("ttl"), "1h"))
 	if err != nil {
 		return invalid("ttl", "Choose how long the access link lasts.")

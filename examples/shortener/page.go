@@ -52,10 +52,7 @@ func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) ht
 		}
 		var err error
 		if act != nil {
-			r.Body = http.MaxBytesReader(w, r.Body, 16<<10)
-			if r.ParseForm() != nil {
-				err = invalid("", "The form is malformed or larger than 16 KiB.")
-			} else {
+			if err = parseForm(w, r); err == nil {
 				err = act(w, r, v)
 			}
 		}
@@ -69,6 +66,7 @@ func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) ht
 			v.Security = protect.Status{
 				Type: protect.Type(r.PostForm.Get("protection")), Hint: r.PostForm.Get("hint"),
 				Classification: protect.Classification(r.PostForm.Get("classification")),
+				SelfManaged:    lastValue(r, "self_managed") == "on",
 			}
 		}
 		if v.SignedIn {
@@ -102,6 +100,8 @@ func (a *app) explain(err error) (status int, message string) {
 	switch {
 	case errors.Is(err, protect.ErrNotFound):
 		return http.StatusNotFound, "There is no such link."
+	case errors.Is(err, protect.ErrConflict):
+		return http.StatusConflict, "Nothing was changed: the link was given a secret after the page was loaded."
 	case errors.Is(err, protect.ErrUnprotected):
 		return http.StatusBadRequest, "The link has no password or PIN."
 	}

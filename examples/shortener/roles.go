@@ -55,10 +55,17 @@ func (a *app) allow(who role, action api.Action) error {
 	return nil
 }
 
-// actionOf says what creating a link with this protection amounts to.
+// actionOf says what creating a link with this protection amounts to. A setting
+// at its default asks for nothing.
 func actionOf(change protect.Change) api.Action {
-	if change.Remove {
-		return api.ActionRemove
+	class := protect.Classification(strings.ToLower(strings.TrimSpace(string(change.Classification))))
+	switch {
+	case !change.Remove:
+		return api.ActionSet
+	case change.SelfManaged != nil && *change.SelfManaged,
+		change.Hint != nil && strings.TrimSpace(*change.Hint) != "",
+		class != "" && class != protect.ClassGeneral:
+		return api.ActionEdit
 	}
-	return api.ActionSet
+	return api.ActionRemove
 }

@@ -36,6 +36,7 @@ func TestRoutes(t *testing.T) {
 		{"login", testLogin, nil},
 		{"change password", testChangePassword, nil},
 		{"self-managed", testSelfManaged, nil},
+		{"password for visitors", testPasswordForVisitors, nil},
 		{"one counter", testOneCounter, nil},
 		{"typed differently", testTypedDifferently, nil},
 		{"crossed passes", testCrossedPasses, []string{"-domains", "a.test,b.test"}},

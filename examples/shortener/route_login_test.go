@@ -50,7 +50,7 @@ func testChangePassword(_ *testing.T, s site) {
 
 func testSelfManaged(t *testing.T, s site) {
 	body := `{"url_code":"one","url_pass":"open sesame","url":"` + destination + `"}`
-	s.Want("201", "POST /create", body)
+	require.Equal(t, "true", s.Want("201", "POST /create", body).Field("self_managed"))
 	s.Want("409", "POST /create", body)
 	token, id := s.token("one"), s.Want("200", "GET /api/links/slug/one", "").Field("id")
 	s.Want("401", "HEAD /one", "")
@@ -70,4 +70,14 @@ func testSelfManaged(t *testing.T, s site) {
 	s.Want("200", "DELETE /delete", "", token)
 	s.Want("403 invalid_token", "GET /details", "", token)
 	s.Want("404 not_found", "POST /api/links/"+id+"/verify", right)
+}
+
+func testPasswordForVisitors(t *testing.T, s site) {
+	s.Want("201", "POST /create", `{"url_code":"one","url":"`+destination+`"}`)
+	id := s.Opens("200", "GET /api/links/slug/one", "").Field("id")
+	added := s.Want("200", "PUT /api/update-password", `{"url_id":"`+id+`","password":"open sesame"}`, ownerKey)
+	for _, route := range []string{"PATCH /change_url?url=https://example.org", "DELETE /delete"} {
+		s.Want("403 not_self_managed", route, "", s.token("one"))
+	}
+	require.Equal(t, "false", added.Field("self_managed"))
 }

@@ -14,6 +14,8 @@ func testCreate(t *testing.T, s site) {
 	made := s.owner().Want("201", "POST /api/shorten", body, ownerKey)
 	require.Equal(t, made.Field("id"), made.Field("url_id"))
 	require.Equal(t, "true", made.Field("password_protected"))
+	require.Equal(t, "false", made.Field("self_managed"))
+	require.Equal(t, "true", s.Want("201", "POST /api/links", `{"url":"`+destination+`","pin":1234,"self_managed":true}`, ownerKey).Field("self_managed"))
 	require.Equal(t, s.URL+"/one", made.Field("short_url"))
 	s.Want("409", "POST /api/shorten", strings.Replace(body, "open sesame", "second secret", 1), ownerKey)
 	s.Opens("302", "GET /one", "", s.cookie(made.Field("id")))
@@ -55,7 +57,7 @@ func testPatch(t *testing.T, s site) {
 		s.Want("400 invalid_input", route, body, ownerKey)
 	}
 	require.JSONEq(t,
-		`{"id":"`+id+`","password_protected":true,"protection_type":"password","protection_hint":"Cave","content_classification":"work"}`,
+		`{"id":"`+id+`","password_protected":true,"protection_type":"password","protection_hint":"Cave","content_classification":"work","self_managed":false}`,
 		s.Want("200", route, `{"protection_hint":"Cave","content_classification":"WORK"}`, ownerKey).Body)
 	s.Opens("302", "GET /one", "", cookie)
 
@@ -111,6 +113,11 @@ func testImport(_ *testing.T, s site) {
 
 func testFreePlan(t *testing.T, s site) {
 	s.Want("403 feature_not_enabled", "POST /api/links", `{"url":"`+destination+`","pin":"1234"}`, ownerKey)
+	for _, field := range []string{`"self_managed":true`, `"content_classification":"nsfw"`, `"protection_hint":"Cave"`} {
+		s.Want("403 feature_not_enabled", "POST /api/links", `{"url":"`+destination+`",`+field+`}`, ownerKey)
+		s.Want("403 feature_not_enabled", "POST /api/shorten", `{"long_url":"`+destination+`",`+field+`}`, ownerKey)
+	}
+	s.link("defaults", `"self_managed":false,"content_classification":"General","protection_hint":""`)
 	id := s.link("one", `"expires_at":null`)
 	s.Want("403 feature_not_enabled", "PATCH /api/links/"+id, right, ownerKey)
 	s.Want("200", "PATCH /api/links/"+id, `{"remove_protection":true}`, ownerKey)

@@ -120,7 +120,8 @@ func (a *app) answerCreate(w http.ResponseWriter, r *http.Request, fields api.Fi
 		Slug     string `json:"slug"`
 		ShortURL string `json:"short_url"`
 		api.Summary
-	}{l.ID, l.ID, l.Code, shortURL(r, l), api.Summarize(status)})
+		SelfManaged bool `json:"self_managed"`
+	}{l.ID, l.ID, l.Code, shortURL(r, l), api.Summarize(status), status.SelfManaged})
 }
 
 func (a *app) createSelfManaged(w http.ResponseWriter, r *http.Request) error {
@@ -136,7 +137,7 @@ func (a *app) createSelfManaged(w http.ResponseWriter, r *http.Request) error {
 		return invalid("url_code", "The field url_code is required.")
 	}
 	change := protect.Change{
-		Password: request.Password, Remove: request.Password == "", SelfManaged: new(true),
+		Password: request.Password, Remove: request.Password == "", SelfManaged: new(!a.freePlan),
 		Policy: protect.Policy{MinLength: 3, MaxLength: 20},
 	}
 	if a.gate.Validate(change) != nil {
@@ -145,12 +146,16 @@ func (a *app) createSelfManaged(w http.ResponseWriter, r *http.Request) error {
 	if err := a.allow(owner, actionOf(change)); err != nil {
 		return err
 	}
-	l, _, err := a.create(r.Context(),
+	l, status, err := a.create(r.Context(),
 		draft{domain: a.domainOf(r), code: request.Code, url: request.URL, codeField: "url_code", urlField: "url"}, change)
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, http.StatusCreated, map[string]string{"message": "Link created", "short_url": shortURL(r, l)})
+	return writeJSON(w, http.StatusCreated, struct {
+		Message     string `json:"message"`
+		ShortURL    string `json:"short_url"`
+		SelfManaged bool   `json:"self_managed"`
+	}{"Link created", shortURL(r, l), status.SelfManaged})
 }
 
 func (a *app) details(w http.ResponseWriter, r *http.Request, own api.Link) error {
