@@ -29,7 +29,7 @@ func Decode[T any](r *http.Request) (T, error) { return decode[T](r, true) }
 
 // decode may ignore unknown keys where doing so changes no protection.
 func decode[T any](r *http.Request, refuseUnknown bool) (request T, err error) {
-	body, err := web.ReadBody(r)
+	body, err := readBody(r)
 	if err == nil {
 		body, err = toUTF8(body, r.Header.Get("Content-Type"))
 	}
@@ -53,6 +53,9 @@ func decode[T any](r *http.Request, refuseUnknown bool) (request T, err error) {
 // tidyObject checks the syntax, and rewrites the object with lower-case keys and
 // with numbers as strings where a string is meant.
 func tidyObject(body []byte) ([]byte, error) {
+	if len(bytes.TrimSpace(body)) == 0 {
+		return nil, errEmptyBody
+	}
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	// The decoder's own errors can quote part of a secret.
 	malformed := func() error {
