@@ -56,12 +56,16 @@ func (s *server) send(ctx context.Context, r *http.Request) int {
 
 // redirects counts how many the visitors get in one spell.
 func (s *server) redirects(b *testing.B, r *http.Request) float64 {
+	return s.redirectsOf(b, visitors, func(int) *http.Request { return r })
+}
+
+func (s *server) redirectsOf(b *testing.B, connections int, next func(connection int) *http.Request) float64 {
 	var count atomic.Int64
 	var all sync.WaitGroup
 	end := time.Now().Add(spell)
-	for range visitors {
+	for i := range connections {
 		all.Go(func() {
-			for time.Now().Before(end) && assert.Equal(b, http.StatusFound, s.send(b.Context(), r)) {
+			for time.Now().Before(end) && assert.Equal(b, http.StatusFound, s.send(b.Context(), next(i))) {
 				count.Add(1)
 			}
 		})
@@ -147,25 +151,4 @@ func BenchmarkFloodOnOneLink(b *testing.B) {
 		stop()
 	}
 	b.ReportMetric(float64(worst)/float64(hash), "worst-hashes")
-}
-
-func BenchmarkColdCrowd(b *testing.B) {
-	for name, addresses := range map[string]int{"one-address": 1, "300-addresses": 300} {
-		b.Run(name, func(b *testing.B) {
-			s, hash := newSite(b, protect.Config{Hasher: protect.Bcrypt(0)}), oneHash(b)
-			var worst time.Duration
-			for b.Loop() {
-				s.protect(b, "launch")
-				var crowd sync.WaitGroup
-				began := time.Now()
-				for i := range 300 {
-					crowd.Go(func() { assert.Equal(b, http.StatusSeeOther, serve(s, guess("launch", password, i%addresses))) })
-				}
-				crowd.Wait()
-				worst = max(worst, time.Since(began))
-			}
-			b.ReportMetric(float64(worst)/float64(hash), "worst-hashes")
-			b.ReportMetric(float64(hash)/float64(time.Millisecond), "ms/hash")
-		})
-	}
 }

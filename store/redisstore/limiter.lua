@@ -1,8 +1,11 @@
--- One limiter step; it mirrors internal/tally. Times are the server's, in ms.
+-- Limiter steps of one link, in order; it mirrors internal/tally. Times are the
+-- server's, in ms.
 -- KEYS: one hash per counter, with fields failures, ends and hold:<id> = due.
--- ARGV: action, hold field, lease, then limit and window for each key.
--- Reserve returns -1 if granted, else the wait (0: only holds are in the way).
-local action, hold, lease = ARGV[1], ARGV[2], tonumber(ARGV[3])
+-- ARGV, for each step: action, hold field, lease, number of counters, and for each
+-- counter its index in KEYS, limit and window.
+-- Returns, for each step: -1 if granted, -2 if one of its counters is unreadable,
+-- else the wait (0: only holds are in the way).
+local GRANTED, UNREADABLE = -1, -2
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
@@ -13,27 +16,29 @@ local function fail(c, at)
   c.failures = c.failures + 1
 end
 
-local function load(i)
-  local c = {
-    key = KEYS[i], limit = tonumber(ARGV[2 + 2 * i]), window = tonumber(ARGV[3 + 2 * i]),
-    failures = 0, ends = 0, holds = 0, lastDue = 0, overdue = {},
-  }
-  local fields = redis.call('HGETALL', c.key)
+local function load(key, window)
+  local c = { key = key, window = window, failures = 0, ends = 0, holds = {}, count = 0, added = {}, lifted = {} }
+  local fields, overdue = redis.pcall('HGETALL', key), {}
+  if fields.err and not string.find(fields.err, 'WRONGTYPE', 1, true) then
+    error(fields)
+  end
+  c.unreadable = fields.err
   for f = 1, #fields, 2 do
     local name, value = fields[f], tonumber(fields[f + 1])
-    if name == 'failures' or name == 'ends' then
+    if not value then
+      c.unreadable = true
+    elseif name == 'failures' or name == 'ends' then
       c[name] = value
     elseif value <= now then
-      table.insert(c.overdue, { name = name, due = value })
-    elseif name == hold then
-      c.held = true
+      table.insert(overdue, value)
+      table.insert(c.lifted, name)
     else
-      c.holds, c.lastDue = c.holds + 1, math.max(c.lastDue, value)
+      c.holds[name], c.count = value, c.count + 1
     end
   end
-  table.sort(c.overdue, function(a, b) return a.due < b.due end)
-  for _, abandoned in ipairs(c.overdue) do
-    fail(c, abandoned.due)
+  table.sort(overdue)
+  for _, due in ipairs(overdue) do
+    fail(c, due)
   end
   if c.ends <= now then
     c.failures, c.ends = 0, 0
@@ -41,52 +46,84 @@ local function load(i)
   return c
 end
 
-local function save(c, settled)
-  redis.call('HSET', c.key, 'failures', c.failures, 'ends', c.ends)
-  for _, abandoned in ipairs(c.overdue) do
-    redis.call('HDEL', c.key, abandoned.name)
+local function reserve(own, hold, lease)
+  local full, wait = false, 0
+  for _, c in ipairs(own) do
+    if c.holds[hold] then
+      return GRANTED
+    end
+    if c.failures >= c.limit then
+      wait = math.max(wait, c.ends - now)
+    end
+    full = full or c.failures + c.count >= c.limit
   end
-  if settled then
-    redis.call('HDEL', c.key, settled)
+  if full then
+    return wait
   end
-  -- A time in the past deletes the key. This comes last, as a script may not touch a
-  -- missing key while its slot migrates.
-  redis.call('PEXPIREAT', c.key, math.max(c.ends, c.lastDue > 0 and c.lastDue + c.window or 1))
+  for _, c in ipairs(own) do
+    c.holds[hold], c.count, c.changed = now + lease, c.count + 1, true
+    table.insert(c.added, hold)
+  end
+  return GRANTED
 end
 
-local counters = {}
-for i = 1, #KEYS do
-  counters[i] = load(i)
-end
-
-if action ~= 'reserve' then
-  for _, c in ipairs(counters) do
-    if c.held then
-      if action == 'fail' then
+local function settle(own, hold, failed)
+  for _, c in ipairs(own) do
+    if c.holds[hold] then
+      c.holds[hold], c.count, c.changed = nil, c.count - 1, true
+      table.insert(c.lifted, hold)
+      if failed then
         fail(c, now)
       end
-      save(c, hold)
     end
   end
   return 0
 end
 
-local full, wait = false, 0
-for _, c in ipairs(counters) do
-  if c.held then
-    return -1
+local function save(c)
+  local fields, expires = { 'failures', c.failures, 'ends', c.ends }, math.max(c.ends, 1)
+  for _, hold in ipairs(c.added) do
+    if c.holds[hold] then
+      table.insert(fields, hold)
+      table.insert(fields, c.holds[hold])
+    end
   end
-  if c.failures >= c.limit then
-    wait = math.max(wait, c.ends - now)
+  for _, due in pairs(c.holds) do
+    expires = math.max(expires, due + c.window)
   end
-  full = full or c.failures + c.holds >= c.limit
+  redis.call('HSET', c.key, unpack(fields))
+  for _, hold in ipairs(c.lifted) do
+    if not c.holds[hold] then
+      redis.call('HDEL', c.key, hold)
+    end
+  end
+  -- A time in the past deletes the key. This comes last, as a script may not touch a
+  -- missing key while its slot migrates.
+  redis.call('PEXPIREAT', c.key, expires)
 end
-if full then
-  return wait
+
+local counters, answers, at = {}, {}, 1
+while at <= #ARGV do
+  local action, hold, lease, own, unreadable = ARGV[at], ARGV[at + 1], tonumber(ARGV[at + 2]), {}, false
+  for i = 1, tonumber(ARGV[at + 3]) do
+    local index, window = tonumber(ARGV[at + 1 + 3 * i]), tonumber(ARGV[at + 3 + 3 * i])
+    counters[index] = counters[index] or load(KEYS[index], window)
+    own[i] = counters[index]
+    own[i].limit, own[i].window = tonumber(ARGV[at + 2 + 3 * i]), window
+    unreadable = unreadable or own[i].unreadable
+  end
+  at = at + 4 + 3 * #own
+  if unreadable then
+    table.insert(answers, UNREADABLE)
+  elseif action == 'reserve' then
+    table.insert(answers, reserve(own, hold, lease))
+  else
+    table.insert(answers, settle(own, hold, action == 'fail'))
+  end
 end
 for _, c in ipairs(counters) do
-  c.lastDue = math.max(c.lastDue, now + lease)
-  redis.call('HSET', c.key, hold, now + lease)
-  save(c)
+  if c.changed then
+    save(c)
+  end
 end
-return -1
+return answers

@@ -17,6 +17,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/batch"
 )
 
 // Config configures [New] and [NewLimiter].
@@ -27,20 +28,22 @@ type Config struct {
 	Logger *slog.Logger
 }
 
+const tripSize = 256
+
+type sharesTrips = batch.Mark
+
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
-// its Store uses it as both.
+// its Store uses it as both. Calls that arrive together share their trips to Redis.
 type Store struct {
+	sharesTrips
 	router *router
 	prefix string
+	// Pointers keep a Store comparable.
+	reads *batch.Lanes[lookUp]
+	steps *batch.Lanes[step]
 }
 
 var (
-	// Absence has a reply of its own. It cannot be nil, which go-redis also reports
-	// when an OnConnect, a credentials provider or a hook fails with redis.Nil.
-	getScript = newScript(`
-local record = redis.call('HGET', KEYS[1], 'record')
-if record or redis.call('EXISTS', KEYS[1]) == 1 then return 'found:' .. (record or '') end
-return 'absent'`)
 	deleteScript = newScript(`return redis.call('DEL', KEYS[1])`)
 	putScript    = newScript(`
 if (redis.call('HGET', KEYS[1], 'revision') or '0') ~= ARGV[1] then return 0 end
@@ -84,27 +87,13 @@ func newStore(client redis.UniversalClient, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Store{router: router, prefix: cmp.Or(cfg.Prefix, "protect:")}, nil
+	s := &Store{router: router, prefix: cmp.Or(cfg.Prefix, "protect:")}
+	s.reads = &batch.Lanes[lookUp]{Send: s.lookUpAll, Size: tripSize, Overtake: batch.ReadOvertake}
+	s.steps = &batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
+	return s, nil
 }
 
-func (s *Store) recordKey(linkID string) []string { return []string{s.prefix + "record:" + linkID} }
-
-// Get implements [protect.Store].
-func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
-	reply, err := s.router.run(ctx, getScript, s.recordKey(linkID)).Text()
-	if err != nil {
-		return record, err
-	}
-	if reply == "absent" {
-		return record, protect.ErrNotFound
-	}
-	data, found := strings.CutPrefix(reply, "found:")
-	if !found {
-		return record, errors.New("redisstore: the reply to a read is not the script's")
-	}
-	err = record.UnmarshalBinary([]byte(data))
-	return record, err
-}
+func (s *Store) recordKey(linkID string) string { return s.prefix + "record:" + linkID }
 
 // Put implements [protect.Store].
 func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, previous int64) error {
@@ -112,7 +101,7 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	written, err := s.router.run(ctx, putScript, s.recordKey(linkID), previous, record.Revision(), data).Bool()
+	written, err := s.router.run(ctx, putScript, []string{s.recordKey(linkID)}, previous, record.Revision(), data).Bool()
 	if err == nil && !written {
 		return protect.ErrConflict
 	}
@@ -121,6 +110,6 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
-	_, err := s.router.run(ctx, deleteScript, s.recordKey(linkID)).Int64()
+	_, err := s.router.run(ctx, deleteScript, []string{s.recordKey(linkID)}).Int64()
 	return err
 }

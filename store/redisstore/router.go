@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/protect/protect/internal/detach"
 )
 
 //go:embed primary.lua
@@ -24,10 +26,18 @@ const (
 type router struct {
 	client redis.UniversalClient
 	rings  []*pinnedRing // those that client is or wraps
+	single *redis.Client // set if client has one primary
+	// heedsDeadlines spares a call with a deadline its goroutine.
+	heedsDeadlines bool
 }
 
 func newRouter(client redis.UniversalClient) (*router, error) {
 	r := &router{client: client}
+	if single, ok := client.(*redis.Client); ok {
+		// Under Sentinel, finding the primary has time-outs of its own.
+		o := single.Options()
+		r.single, r.heedsDeadlines = single, o.ContextTimeoutEnabled && o.ReadTimeout >= 0 && o.WriteTimeout >= 0 && o.Addr != "FailoverClient"
+	}
 	for _, ring := range unwrap[redis.Ring](client) {
 		pinned, err := pinRing(ring)
 		if err != nil {
@@ -44,7 +54,7 @@ func (r *router) run(ctx context.Context, script *redis.Script, keys []string, a
 	for _, ring := range r.rings {
 		ctx = ring.claim(ctx)
 	}
-	cmd, err := await(ctx, func() (*redis.Cmd, error) {
+	call := func() (*redis.Cmd, error) {
 		for retry := 0; ; retry++ {
 			cmd := script.Run(ctx, r.client, keys, args...)
 			if !slotIsMoving(cmd.Err()) || len(keys) > 1 || retry == maxSlotRetries {
@@ -54,7 +64,14 @@ func (r *router) run(ctx context.Context, script *redis.Script, keys []string, a
 				return nil, err
 			}
 		}
-	})
+	}
+	var cmd *redis.Cmd
+	var err error
+	if _, bounded := ctx.Deadline(); bounded && r.heedsDeadlines {
+		cmd, err = call()
+	} else {
+		cmd, err = await(ctx, call)
+	}
 	if err != nil {
 		return redis.NewCmdResult(nil, err)
 	}
@@ -71,22 +88,16 @@ func slotIsMoving(err error) bool {
 // await returns when ctx ends, which go-redis does only with some options and never
 // for a cancellation. The call left behind ends with the client's own time-outs.
 func await[T any](ctx context.Context, call func() (T, error)) (T, error) {
-	type result struct {
-		value T
-		err   error
-	}
-	done := make(chan result, 1)
-	go func() {
-		value, err := call()
-		done <- result{value, err}
-	}()
-	select {
-	case r := <-done:
-		return r.value, r.err
-	case <-ctx.Done():
+	var value T
+	err := detach.Run(ctx, func() (err error) {
+		value, err = call()
+		return err
+	})
+	if err != nil {
 		var none T
-		return none, ctx.Err()
+		return none, err
 	}
+	return value, nil
 }
 
 func pause(ctx context.Context, d time.Duration) error {
