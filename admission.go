@@ -91,6 +91,17 @@ func (a *admission) newReservation(status *Status, client string) (r Reservation
 	return r, places
 }
 
+// enter turns away, before it has cost anything, an attempt that too many are
+// ahead of. One that it lets in must leave.
+func (a *admission) enter(link Link) error {
+	if !a.waiting.Enter(link.ID) {
+		return errBusy
+	}
+	return nil
+}
+
+func (a *admission) leave(link Link) { a.waiting.Leave(link.ID) }
+
 // reserve waits, until queue ends, for the limiter to admit one attempt.
 func (a *admission) reserve(queue context.Context, status *Status, who Client) (p place, err error) {
 	client := throttle.Client(who.IP)
@@ -101,10 +112,6 @@ func (a *admission) reserve(queue context.Context, status *Status, who Client) (
 	if p.Reservation, places = a.newReservation(status, client); len(p.Counters) == 0 {
 		return p, nil
 	}
-	if !a.waiting.Enter(p.Group) {
-		return p, errBusy
-	}
-	defer a.waiting.Leave(p.Group)
 	admitted := false
 	defer func() {
 		if !admitted {

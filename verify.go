@@ -35,11 +35,15 @@ func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, er
 
 // try is the only way to a comparison, so no door skips the limits or the audit.
 func (g *Gate) try(ctx context.Context, link Link, attempt Attempt) (Status, error) {
-	record, err := g.records.load(ctx, link)
-	if err == nil && record.kind() == TypeNone {
+	var c comparison
+	err := g.admission.enter(link)
+	if err == nil {
+		defer g.admission.leave(link)
+		c.record, err = g.records.load(ctx, link)
+	}
+	if c.status = c.record.status(link); err == nil && !c.status.Protected() {
 		return Status{}, ErrUnprotected
 	}
-	c := comparison{record: record, status: record.status(link)}
 	if err == nil {
 		err = c.prepare(attempt.Secret)
 	}
@@ -51,7 +55,7 @@ func (g *Gate) try(ctx context.Context, link Link, attempt Attempt) (Status, err
 		return Status{}, err
 	}
 	if g.hashing.wantsUpgrade(&c) {
-		g.upgrade(ctx, link, c.cleaned, record.secretHash())
+		g.upgrade(ctx, link, c.cleaned, c.record.secretHash())
 	}
 	return c.status, nil
 }

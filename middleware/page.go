@@ -46,6 +46,7 @@ type unlockPage struct {
 	look      page.Look
 	brandFor  func(*http.Request, protect.Link) Brand
 	languages *page.Languages
+	builtin   *page.Renderer
 	render    func(io.Writer, *http.Request, View) error
 }
 
@@ -62,7 +63,7 @@ func newPage(cfg *Config) (*unlockPage, error) {
 	if err != nil {
 		return nil, fmt.Errorf("middleware: Config.Languages: %w", err)
 	}
-	return &unlockPage{look: look, brandFor: cfg.BrandFor, languages: languages, render: cfg.Render}, nil
+	return &unlockPage{look: look, brandFor: cfg.BrandFor, languages: languages, builtin: page.NewRenderer(), render: cfg.Render}, nil
 }
 
 func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect.Status, problem web.Problem, deadAccess bool) {
@@ -72,7 +73,7 @@ func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect
 		Rejected: problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest,
 	}
 	p.Message = (*Text)(&p.Text).explain(problem, status.Type, deadAccess)
-	body, custom := g.renderPage(r, p, status.Link, problem)
+	body, custom := g.renderHostsPage(r, p, status.Link, problem)
 
 	h := w.Header()
 	web.NoStore(h)
@@ -85,7 +86,11 @@ func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect
 	// fail the cross-origin check.
 	h.Set("Referrer-Policy", "same-origin")
 	w.WriteHeader(problem.Status)
-	_, _ = w.Write(body)
+	if custom {
+		_, _ = w.Write(body)
+	} else if err := g.page.builtin.Render(w, p); err != nil {
+		g.gate.Logger().ErrorContext(r.Context(), "protect: rendering the page", "error", err)
+	}
 }
 
 func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
@@ -100,22 +105,18 @@ func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
 	return look
 }
 
-func (g *Guard) renderPage(r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (body []byte, custom bool) {
-	out := bytes.NewBuffer(make([]byte, 0, 8<<10))
-	if g.page.render != nil {
-		err := g.page.render(out, r, View{
-			Link: link, Type: p.Type, Hint: p.Hint, Classification: p.Classification,
-			Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter,
-			Language: p.Tag, Direction: p.Direction, Text: Text(p.Text), Brand: Brand{p.Name, p.Logo, p.Accent}, Nonce: p.Nonce,
-		})
-		if err == nil {
-			return out.Bytes(), true
-		}
+func (g *Guard) renderHostsPage(r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (body []byte, ok bool) {
+	if g.page.render == nil {
+		return nil, false
+	}
+	var out bytes.Buffer
+	err := g.page.render(&out, r, View{
+		Link: link, Type: p.Type, Hint: p.Hint, Classification: p.Classification,
+		Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter,
+		Language: p.Tag, Direction: p.Direction, Text: Text(p.Text), Brand: Brand{p.Name, p.Logo, p.Accent}, Nonce: p.Nonce,
+	})
+	if err != nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: Config.Render failed", "error", err)
-		out.Reset()
 	}
-	if err := p.Render(out); err != nil {
-		g.gate.Logger().ErrorContext(r.Context(), "protect: rendering the page", "error", err)
-	}
-	return out.Bytes(), false
+	return out.Bytes(), err == nil
 }

@@ -29,6 +29,9 @@ type Lanes[Item any] struct {
 	Send func(context.Context, []Item) error
 	// Size is the most items that go on one trip.
 	Size int
+	// Name, if set, lets callers whose items have one name share one item, so that
+	// a crowd on one link fills no trip.
+	Name func(Item) string
 	// Overtake, if set, is how long a trip waits for the one before, so that one
 	// stuck connection holds up only its own callers. Without it, order is kept.
 	Overtake time.Duration
@@ -46,6 +49,7 @@ type lane[Item any] struct {
 
 type trip[Item any] struct {
 	items   []Item
+	named   map[string]int // indexes in items
 	callers int
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -62,9 +66,7 @@ func (l *Lanes[Item]) Do(ctx context.Context, key string, item Item) (result Ite
 		return l.goAlone(ctx, key, item)
 	}
 	t := l.nextTrip(ctx, ln)
-	at := len(t.items)
-	t.items = append(t.items, item)
-	t.callers++
+	at := l.board(t, item)
 	l.mu.Unlock()
 
 	select {
@@ -110,6 +112,21 @@ func (l *Lanes[Item]) nextTrip(ctx context.Context, ln *lane[Item]) *trip[Item] 
 		l.armOvertake(ln)
 	}
 	return t
+}
+
+func (l *Lanes[Item]) board(t *trip[Item], item Item) (at int) {
+	t.callers++
+	if l.Name != nil {
+		if at, aboard := t.named[l.Name(item)]; aboard {
+			return at
+		}
+		if t.named == nil {
+			t.named = map[string]int{}
+		}
+		t.named[l.Name(item)] = len(t.items)
+	}
+	t.items = append(t.items, item)
+	return len(t.items) - 1
 }
 
 // leave reports whether the trip is done after all, as it may be on a busy machine.

@@ -2,6 +2,7 @@ package batch
 
 import (
 	"context"
+	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -102,5 +103,17 @@ func TestStuckTripIsOvertaken(t *testing.T) {
 		d.call(1, 4*time.Second, time.Minute)
 		time.Sleep(10 * time.Second)
 		d.call(2, time.Second, time.Minute)
+	})
+}
+
+func TestItemsWithOneNameGoOnce(t *testing.T) {
+	withDoubler(t, 0, func(d *doubler) {
+		d.Name = strconv.Itoa
+		d.call(1, time.Second, time.Minute)
+		for _, item := range []int{1, 2, 1, 1, 2} {
+			d.call(item, 2*time.Second, time.Minute)
+		}
+		d.callers.Wait()
+		assert.Equal(d.t, [][]int{{1}, {1, 2}}, d.trips, "and never on the trip that was under way")
 	})
 }

@@ -3,9 +3,13 @@
 package page
 
 import (
+	"bytes"
 	_ "embed"
+	"hash/maphash"
 	"html/template"
 	"io"
+	"strings"
+	"sync/atomic"
 
 	"github.com/protect/protect"
 )
@@ -27,9 +31,49 @@ type Page struct {
 	Nonce          string
 }
 
-// Render writes the built-in page.
-func (p *Page) Render(w io.Writer) error {
-	data := templateData{
+// Renderer writes the built-in page. It keeps a few recent ones, since a crowd or
+// a flood is shown one page over and over, and filling the template in costs more
+// than the rest of a refusal.
+type Renderer struct {
+	seed   maphash.Seed
+	recent [64]atomic.Pointer[rendered]
+}
+
+type rendered struct {
+	page  Page     // without its nonce
+	parts [][]byte // what is between the nonces
+}
+
+// NewRenderer returns a Renderer that is safe for concurrent use.
+func NewRenderer() *Renderer { return &Renderer{seed: maphash.MakeSeed()} }
+
+// Render writes nothing if it fails. The nonce must be random letters and digits.
+func (r *Renderer) Render(w io.Writer, p *Page) error {
+	key, nonce := *p, []byte(p.Nonce)
+	key.Nonce = ""
+	slot := &r.recent[maphash.Comparable(r.seed, key)%uint64(len(r.recent))]
+	known := slot.Load()
+	if known == nil || known.page != key {
+		var text bytes.Buffer
+		if err := pageTemplate.Execute(&text, p.templateData()); err != nil {
+			return err
+		}
+		// A brand may be cut from the request, whose memory some frameworks reuse.
+		key.Name, key.Logo, key.Accent = strings.Clone(p.Name), strings.Clone(p.Logo), strings.Clone(p.Accent)
+		known = &rendered{key, bytes.Split(text.Bytes(), nonce)}
+		slot.Store(known)
+	}
+	for i, part := range known.parts {
+		if i > 0 {
+			_, _ = w.Write(nonce)
+		}
+		_, _ = w.Write(part) // it fails only when the client has gone
+	}
+	return nil
+}
+
+func (p *Page) templateData() *templateData {
+	data := &templateData{
 		Page: p, PIN: p.Type == protect.TypePIN, NSFW: p.Classification == protect.ClassNSFW,
 		LogoURL: template.URL(p.Logo), OnAccent: p.onAccent,
 		Title: p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
@@ -39,7 +83,7 @@ func (p *Page) Render(w io.Writer) error {
 	} else if p.Type == "" {
 		data.Title = p.Text.UnavailableTitle
 	}
-	return pageTemplate.Execute(w, &data)
+	return data
 }
 
 type templateData struct {

@@ -30,6 +30,8 @@ type lookUp struct {
 	err        error // its own
 }
 
+func (l lookUp) name() string { return l.key }
+
 // Get implements [protect.Store].
 func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
 	key := s.recordKey(linkID)
@@ -55,19 +57,16 @@ func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, 
 // lookUpAll sends one script for each key. With several keys to a script, a
 // sharding proxy would look for all of them where the first is, and find none.
 func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
-	var keys []string
-	places := make(map[string]int, len(all))
-	for _, one := range all {
-		if _, seen := places[one.key]; !seen {
-			places[one.key], keys = len(keys), append(keys, one.key)
-		}
+	keys := make([]string, len(all))
+	for i := range all {
+		keys[i] = all[i].key
 	}
 	replies, err := s.readKeys(ctx, keys)
 	if err != nil {
 		return err
 	}
 	for i := range all {
-		all[i].reply, all[i].err = replies[places[all[i].key]].Text()
+		all[i].reply, all[i].err = replies[i].Text()
 	}
 	return nil
 }

@@ -68,7 +68,7 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), writers: turns.New(1)}
-	s.reads = batch.Lanes[lookUp]{Send: s.lookUpAll, Size: tripSize, Overtake: batch.ReadOvertake}
+	s.reads = batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake}
 	s.steps = batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
 	if err := detach.Run(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
 		return nil, fmt.Errorf("sqlstore: %w", err)
@@ -92,13 +92,15 @@ type lookUp struct {
 	err    error // its own, such as ErrNotFound
 }
 
+func (l lookUp) name() string { return l.linkID }
+
 func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
 	ids := make([]string, len(all))
 	for i := range all {
 		ids[i] = all[i].linkID
 	}
 	slices.Sort(ids)
-	found, err := s.read(ctx, records, slices.Compact(ids))
+	found, err := s.read(ctx, records, ids)
 	// An ID that the database's encoding cannot hold must fail nobody else.
 	oneByOne := len(all) > 1 && strings.HasPrefix(sqlState(err), "22")
 	if err != nil && !oneByOne {
