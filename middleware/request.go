@@ -37,8 +37,7 @@ func (v *visit) edit() *http.Request {
 	if v.r != &v.edited {
 		v.ctx = carried{Context: v.r.Context(), cookies: cookieLines(v.r)}
 		v.edited = *v.r.WithContext(&v.ctx)
-		v.edited.Header = make(http.Header, len(v.r.Header))
-		maps.Copy(v.edited.Header, v.r.Header)
+		v.edited.Header = maps.Clone(v.r.Header)
 		v.r = &v.edited
 	}
 	return v.r
@@ -70,7 +69,7 @@ func (g *Guard) mayCarryOurs(r *http.Request) bool {
 // dropCookies keeps unlock cookies, other links' included, from a handler that
 // might pass the request on to the destination.
 func (v *visit) dropCookies() {
-	var theirs []string
+	theirs := make([]string, 0, 8)
 	found := false
 	for pair := range pairs(v.r.Header["Cookie"]) {
 		if v.guard.cookies.owns(pair) {

@@ -54,7 +54,8 @@ func TestUnreadableRowsFailClosed(t *testing.T) {
 		require.ErrorIs(t, verify(t, gate, "hunter2"), protect.ErrUnavailable)
 
 		for _, damage := range []string{
-			"UPDATE protect_records SET record = 'a later format'", "UPDATE protect_records SET record = ''", "DROP TABLE protect_records",
+			"UPDATE protect_records SET record = 'a later format'", "UPDATE protect_records SET record = ''",
+			"UPDATE protect_records SET record = " + map[bool]string{true: "X''", false: "''"}[d.dialect == sqlstore.SQLite], "DROP TABLE protect_records",
 		} {
 			execute(t, db, damage)
 			_, err := gate.Describe(t.Context(), launch)

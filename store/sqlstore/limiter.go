@@ -61,11 +61,11 @@ func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 	}
 	return s.transact(ctx, steps[0].Group, func(tx *sql.Conn) error {
 		// One order for everybody's locks, so that steps cannot deadlock.
-		rows := make([]string, len(names))
+		rows := make([]counterRow, len(names))
 		for i, name := range names {
-			rows[i] = s.counterRow(name, "{}", 0)
+			rows[i] = counterRow{name, "{}", 0}
 		}
-		if err := upsertCounters(ctx, tx, rows, s.grammar.keepCounter); err != nil {
+		if err := s.upsertCounters(ctx, tx, rows, s.grammar.keepCounter); err != nil {
 			return err
 		}
 		stored, err := s.readOn(ctx, tx, counters, names)
@@ -81,9 +81,9 @@ func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 			if err != nil {
 				return err
 			}
-			rows = append(rows, s.counterRow(name, string(state), counter.Expires()))
+			rows = append(rows, counterRow{name, string(state), counter.Expires()})
 		}
-		return upsertCounters(ctx, tx, rows, s.grammar.updateCounter)
+		return s.upsertCounters(ctx, tx, rows, s.grammar.updateCounter)
 	})
 }
 
@@ -128,15 +128,32 @@ func countersOf(r protect.Reservation, changed map[string]tally.Counter, stored 
 	return own, nil
 }
 
-func (s *Store) counterRow(name, state string, expires int64) string {
-	return fmt.Sprintf("(%s, %s, %d)", s.grammar.literal(name), s.grammar.literal(state), expires)
+type counterRow struct {
+	name, state string
+	expires     int64
 }
 
-func upsertCounters(ctx context.Context, tx *sql.Conn, rows []string, onConflict string) error {
+func (s *Store) upsertCounters(ctx context.Context, tx *sql.Conn, rows []counterRow, onConflict string) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	return execAll(ctx, tx, "INSERT INTO protect_counters (name, state, expires_ms) VALUES "+strings.Join(rows, ", ")+onConflict)
+	// A lone step's statement is worth a driver's keeping; a hundred sizes of batch are not.
+	bind := s.driver.bindsSafely && len(rows) <= 2
+	var args []any
+	values := make([]string, len(rows))
+	for i, row := range rows {
+		if bind {
+			values[i], args = "(?, ?, ?)", append(args, row.name, row.state, row.expires)
+		} else {
+			values[i] = fmt.Sprintf("(%s, %s, %d)", s.grammar.literal(row.name), s.grammar.literal(row.state), row.expires)
+		}
+	}
+	statement := "INSERT INTO protect_counters (name, state, expires_ms) VALUES " + strings.Join(values, ", ") + onConflict
+	if bind {
+		statement = s.grammar.query(statement)
+	}
+	_, err := tx.ExecContext(ctx, statement, args...)
+	return err
 }
 
 func counterName(group string, c protect.Counter) string { return group + ":" + c.Client }

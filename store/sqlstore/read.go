@@ -17,12 +17,15 @@ import (
 var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
 	"MySQL needs autocommit=1, and docs/storage.md has the settings for a pooler")
 
-// table is a SELECT of a key, a value and a number, up to its list of keys.
+// table is a SELECT of keys, values and numbers. Its last row has no key, and the proof.
 type table string
 
 const (
-	records  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN "
-	counters table = "SELECT name, state, {now} FROM protect_counters WHERE name IN "
+	proofRow       = " UNION ALL SELECT NULL, NULL, {proof}"
+	records  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
+	counters table = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
+	// oneRecord has its value in the last row, which costs a lone visitor less.
+	oneRecord table = "SELECT NULL, (SELECT record FROM protect_records WHERE link_id IN {keys}), {proof}"
 )
 
 // answer is a read's result. A key that is not in values is proven absent.
@@ -61,19 +64,21 @@ func (s *Store) readOn(ctx context.Context, on querier, from table, keys []strin
 	found, proven := answer{values: map[string][]byte{}}, false
 	for rows.Next() {
 		var key sql.NullString
-		var value []byte
+		var value sql.Null[[]byte]
 		var number int64
 		if err := rows.Scan(&key, &value, &number); err != nil {
 			return answer{}, cmp.Or(ctx.Err(), errUnproven) // err could quote what the row holds
 		}
 		if !key.Valid {
-			proven = number == nonce
+			if proven = number == nonce; value.Valid {
+				found.values[keys[0]] = value.V
+			}
 			continue
 		}
 		if _, asked := slices.BinarySearch(keys, key.String); !asked {
 			return answer{}, fmt.Errorf("%w, or a key column does not compare byte for byte", errUnproven)
 		}
-		found.values[key.String], found.now = value, number
+		found.values[key.String], found.now = value.V, number
 	}
 	if err := rows.Err(); err != nil {
 		return answer{}, err
@@ -91,8 +96,12 @@ type readShape struct {
 }
 
 func (s *Store) query(ctx context.Context, on querier, from table, keys []string, nonce int64) (*sql.Rows, error) {
+	if from == records && len(keys) == 1 {
+		from = oneRecord
+	}
 	if !s.driver.bindsSafely {
-		return on.QueryContext(ctx, s.grammar.query(string(from))+s.grammar.literals(keys)+s.proofRow(strconv.FormatInt(nonce, 10)))
+		before, after := s.aroundKeys(from, strconv.FormatInt(nonce, 10))
+		return on.QueryContext(ctx, s.grammar.query(before)+s.grammar.literals(keys)+after)
 	}
 	shape := readShape{from, 1 << bits.Len(uint(len(keys)-1))}
 	args := make([]any, shape.keys, shape.keys+1)
@@ -101,7 +110,8 @@ func (s *Store) query(ctx context.Context, on querier, from table, keys []string
 	}
 	known, ok := s.statements.Load(shape)
 	if !ok {
-		text := s.grammar.query(string(from) + "(?" + strings.Repeat(", ?", shape.keys-1) + ")" + s.proofRow("?"))
+		before, after := s.aroundKeys(from, "?")
+		text := s.grammar.query(before + "(?" + strings.Repeat(", ?", shape.keys-1) + ")" + after)
 		known, _ = s.statements.LoadOrStore(shape, &statement{text: text})
 	}
 	// A transaction holds its connection, and the pool may have no other to prepare on.
@@ -131,6 +141,7 @@ func (st *statement) queryPrepared(ctx context.Context, db *sql.DB, args []any) 
 	return st.prepared.Load().QueryContext(ctx, args...)
 }
 
-func (s *Store) proofRow(nonce string) string {
-	return " UNION ALL SELECT NULL, NULL, " + strings.Replace(s.grammar.proof, "{nonce}", nonce, 1)
+func (s *Store) aroundKeys(from table, nonce string) (before, after string) {
+	before, after, _ = strings.Cut(string(from), "{keys}")
+	return before, strings.TrimSuffix(after, "{proof}") + strings.Replace(s.grammar.proof, "{nonce}", nonce, 1)
 }

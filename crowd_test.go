@@ -1,0 +1,140 @@
+package protect_test
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+)
+
+// oneAtATime is a back end that serves its calls in turn.
+func oneAtATime(each time.Duration) func(context.Context) error {
+	serving := make(chan struct{}, 1)
+	return func(ctx context.Context) error {
+		select {
+		case serving <- struct{}{}:
+			defer func() { <-serving }()
+			time.Sleep(each)
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// linkGuessesLeft spends a PIN link's guesses to count them.
+func (r *rig) linkGuessesLeft() int {
+	return count(start(150, func(i int) error { return r.tryLink(launch, "9999", 1<<20+i) })(), protect.ErrWrongSecret)
+}
+
+func TestCrowdGetsThroughASlowThirdPartyBackEnd(t *testing.T) {
+	withRig(t, protect.Config{BackendTimeout: 100 * time.Millisecond}, func(t *testing.T, r *rig) {
+		r.set(launch, protect.Protection{PIN: "0042"})
+		limiter := oneAtATime(2 * time.Millisecond)
+		r.store.Before("Get", oneAtATime(time.Millisecond))
+		r.limiter.Before("Reserve", limiter)
+		r.limiter.Before("Settle", limiter)
+		assert.Equal(t, 2000, count(start(2000, func(i int) error { return r.tryLink(launch, "0042", i) })(), nil))
+		assert.Equal(t, 100, r.linkGuessesLeft())
+	})
+}
+
+func TestOverloadIsRefusedAtOnceAndCountsNothing(t *testing.T) {
+	withRig(t, protect.Config{HashWorkers: 2}, func(t *testing.T, r *rig) {
+		const room, excess = 8192, 200
+		r.set(launch, protect.Protection{PIN: "0042"})
+		r.set(other, protect.Protection{Password: right})
+		once(r.hasher, "Verify", func() { time.Sleep(time.Second) })
+		began := time.Now()
+		wait := start(room, func(i int) error { return r.tryLink(launch, "0042", i) })
+		reads := r.store.Calls("Get")
+		assert.Equal(t, excess, count(start(excess, func(i int) error { return r.tryLink(launch, "0042", i) })(), protect.ErrUnavailable))
+		assert.Equal(t, reads, r.store.Calls("Get"))
+		assert.NoError(t, r.tryLink(other, right, 0))
+		assert.NoError(t, r.update(protect.Change{Hint: new("edited")}))
+		assert.Zero(t, time.Since(began))
+		assert.Equal(t, room, count(wait(), nil))
+		assert.Equal(t, 100, r.linkGuessesLeft())
+	})
+}
+
+func TestSettlingGoesAheadOfReserving(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		slow := takes(300 * time.Millisecond) // too slow to be given more calls at once
+		r.limiter.Before("Reserve", slow)
+		r.limiter.Before("Settle", slow)
+		wait := start(100, func(i int) error { return r.tryLink(launch, right, i) })
+		time.Sleep(700 * time.Millisecond)
+		assert.GreaterOrEqual(t, r.limiter.Calls("Settle"), 16)
+		assert.Less(t, r.limiter.Calls("Reserve"), 100)
+		assert.Equal(t, 100, count(wait(), nil))
+	})
+}
+
+// lateLimiter runs its first Reserve a moment after the caller has given up.
+type lateLimiter struct {
+	protect.Limiter
+	first sync.Once
+}
+
+func (l *lateLimiter) Reserve(ctx context.Context, r protect.Reservation) (verdict protect.Verdict, err error) {
+	l.first.Do(func() {
+		err = hangs(ctx)
+		time.AfterFunc(500*time.Millisecond, func() { _, _ = l.Limiter.Reserve(context.WithoutCancel(ctx), r) })
+	})
+	if err != nil {
+		return verdict, err
+	}
+	return l.Limiter.Reserve(ctx, r)
+}
+
+func TestPlaceIsGivenBackAfterATimeOut(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r = r.replica(func(cfg *protect.Config) { cfg.Limiter = &lateLimiter{Limiter: cfg.Limiter} })
+		require.ErrorIs(t, r.try(right), protect.ErrUnavailable)
+		time.Sleep(2 * time.Minute)
+		assert.Equal(t, 5, r.guessesLeft())
+	})
+}
+
+func TestOnlyARightEntryIsRefundedOnceTheLimiterIsBack(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r.limiter.Fail("Settle", errors.New("down"))
+		assert.Equal(t, 3, count([]error{r.try(right), r.try(right), r.try(wrong)}, protect.ErrUnavailable))
+		time.Sleep(20 * time.Second)
+		r.limiter.Fail("Settle", nil)
+		time.Sleep(2 * time.Minute)
+		settled := r.limiter.Calls("Settle")
+		time.Sleep(time.Minute)
+		assert.Equal(t, settled, r.limiter.Calls("Settle"), "and then it stops")
+		assert.Equal(t, 4, r.guessesLeft())
+	})
+}
+
+// slowOnImports takes a minute over any bcrypt hash.
+type slowOnImports struct{ protect.Hasher }
+
+func (h slowOnImports) Verify(secret, hash protect.Secret) (bool, error) {
+	if hash[1] == '2' {
+		time.Sleep(time.Minute)
+		return false, nil
+	}
+	return h.Hasher.Verify(secret, hash)
+}
+
+func TestDearHashesWaitAmongThemselves(t *testing.T) {
+	withRig(t, protect.Config{HashWorkers: 1, Hasher: slowOnImports{protect.PBKDF2(1)}}, func(t *testing.T, r *rig) {
+		r.set(other, protect.Protection{PasswordHash: "$2b$16$" + repeat("a", 53)})
+		wait := start(3, func(i int) error { return r.tryLink(other, wrong, i) })
+		began := time.Now()
+		assert.NoError(t, r.try(right))
+		assert.Zero(t, time.Since(began))
+		assert.Equal(t, 2, count(wait(), protect.ErrUnavailable))
+	})
+}
