@@ -22,6 +22,11 @@ type Protection struct {
 	Classification Classification // default [ClassGeneral]
 	SelfManaged    bool           // whoever knows the secret may manage the link
 	Policy         Policy         // overrides the gate's for this call
+
+	// IfChanged keeps everybody's unlocks if the link has this very password or PIN
+	// already. It is for a secret from configuration, set at each start. It compares
+	// outside the guess limits, so never use it for what a visitor sends.
+	IfChanged bool
 }
 
 // Change is an edit for [Gate.Update]. What it leaves at zero stays as it is.

@@ -2,11 +2,9 @@ package protect
 
 import (
 	"encoding/binary"
-	"strings"
-	"unicode/utf8"
-)
 
-const maxLinkIDBytes = 255
+	"github.com/protect/protect/internal/linkid"
+)
 
 // Link identifies one of the host's links. Its record is kept under ID; cookies
 // and tokens are bound to all three fields, compared byte for byte, so give the
@@ -18,13 +16,8 @@ type Link struct {
 }
 
 func checkLinkID(id string) error {
-	switch {
-	case id == "":
-		return &InputError{"link", "the link ID is empty"}
-	case len(id) > maxLinkIDBytes:
-		return &InputError{"link", "the link ID is longer than 255 bytes"}
-	case !utf8.ValidString(id) || strings.IndexByte(id, 0) >= 0:
-		return &InputError{"link", "the link ID must be UTF-8 text without NUL"}
+	if err := linkid.Check(id); err != nil {
+		return &InputError{"link", err.Error()}
 	}
 	return nil
 }

@@ -7,17 +7,21 @@ import (
 )
 
 // Protect gives a link a secret, replacing all of its earlier protection and
-// ending all unlocks. For a new link, call it before the link becomes reachable.
+// ending all unlocks. For a new link, see [Gate.Prepare] and [Gate.Create].
 // Bad input, an empty password included, is an [*InputError].
 func (g *Gate) Protect(ctx context.Context, link Link, p Protection) error {
 	if cmp.Or(p.Password, p.PIN, p.PasswordHash, p.PINHash) == "" {
 		return &InputError{"password", "a password or PIN is required"}
 	}
-	_, err := g.Update(ctx, link, Change{
+	change := Change{
 		Password: p.Password, PIN: p.PIN, PasswordHash: p.PasswordHash, PINHash: p.PINHash,
 		Hint: &p.Hint, Classification: cmp.Or(p.Classification, ClassGeneral), SelfManaged: &p.SelfManaged,
 		Policy: p.Policy,
-	})
+	}
+	if p.IfChanged {
+		return g.protectIfChanged(ctx, link, change)
+	}
+	_, err := g.Update(ctx, link, change)
 	return err
 }
 

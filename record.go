@@ -55,6 +55,7 @@ type Record struct {
 	classCode   uint8
 	imported    bool
 	selfManaged bool
+	absent      bool // it was scanned from NULL
 }
 
 // Revision is the positive number that [Store.Put] compares. The gate draws one

@@ -54,6 +54,11 @@ type Config struct {
 	// FileRequestsPerSecond throttles each client of [API.UnlockFile]. Default 2;
 	// math.Inf(1) turns it off.
 	FileRequestsPerSecond float64
+
+	// CORS lets scripts on the guard's TrustedOrigins call these routes, and the
+	// host's own under [API.Handle], with cookies, and read the answers. [API.Mount]
+	// then registers OPTIONS too; for any other route, send it OPTIONS yourself.
+	CORS bool
 }
 
 // API serves the JSON routes. It is safe for concurrent use.
@@ -96,6 +101,8 @@ func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("POST /refresh_token", a.RefreshToken)
 	mux.HandleFunc("GET /validate_token", a.ValidateToken)
 	mux.HandleFunc("POST /change_password", a.ChangePassword)
+	a.mountPreflight(mux, "/api/update-password", "/api/links/{id}", "/api/links/{id}/{action}", "/api/user/files/{id}/password",
+		"/login", "/refresh_token", "/validate_token", "/change_password")
 }
 
 // Handle gives a host's own route the manners of these: no-store, no cross-site
@@ -134,7 +141,9 @@ type route = func(http.ResponseWriter, *http.Request) error
 // serve checks the method itself, since a route mounted for GET would escape the
 // cross-origin check.
 func (a *API) serve(w http.ResponseWriter, r *http.Request, style errorStyle, handle route, methods ...string) {
-	web.NoStore(w.Header())
+	if web.NoStore(w.Header()); a.allowOrigin(w, r) {
+		return
+	}
 	err := a.guard.CheckOrigin(r)
 	if len(methods) > 0 && !slices.Contains(methods, r.Method) {
 		w.Header().Set("Allow", strings.Join(methods, ", "))

@@ -25,6 +25,7 @@ type grammar struct {
 	embedded      bool   // one writer at a time, and no network that could hang
 	now           string // the database's clock, in Unix milliseconds
 	insertRecord  string // affects no row if there is one
+	replaceRecord string // overwrites it
 	keepCounter   string // ends an INSERT so that it only locks an existing row
 	updateCounter string // ends an INSERT so that it overwrites one
 	expired       string // selects and locks a batch of expired counters that nobody is using
@@ -36,12 +37,13 @@ type grammar struct {
 }
 
 const (
-	insertRecord     = "INSERT INTO protect_records (revision, record, link_id) VALUES (?, ?, ?)"
-	onConflictKeep   = " ON CONFLICT (name) DO UPDATE SET state = protect_counters.state"
-	onConflictUpdate = " ON CONFLICT (name) DO UPDATE SET state = excluded.state, expires_ms = excluded.expires_ms"
-	expiredCounters  = "SELECT name FROM protect_counters WHERE expires_ms <= {now} LIMIT " + sweepBatch
-	skipLocked       = " FOR UPDATE SKIP LOCKED"
-	deleteByName     = "DELETE FROM protect_counters WHERE name IN "
+	insertRecord      = "INSERT INTO protect_records (revision, record, link_id) VALUES (?, ?, ?)"
+	onConflictReplace = " ON CONFLICT (link_id) DO UPDATE SET revision = excluded.revision, record = excluded.record"
+	onConflictKeep    = " ON CONFLICT (name) DO UPDATE SET state = protect_counters.state"
+	onConflictUpdate  = " ON CONFLICT (name) DO UPDATE SET state = excluded.state, expires_ms = excluded.expires_ms"
+	expiredCounters   = "SELECT name FROM protect_counters WHERE expires_ms <= {now} LIMIT " + sweepBatch
+	skipLocked        = " FOR UPDATE SKIP LOCKED"
+	deleteByName      = "DELETE FROM protect_counters WHERE name IN "
 )
 
 func grammarOf(d Dialect) (grammar, error) {
@@ -51,8 +53,8 @@ func grammarOf(d Dialect) (grammar, error) {
 		return grammar{
 			embedded:     true,
 			now:          "CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER)",
-			insertRecord: insertRecord + " ON CONFLICT DO NOTHING",
-			keepCounter:  onConflictKeep, updateCounter: onConflictUpdate,
+			insertRecord: insertRecord + " ON CONFLICT DO NOTHING", replaceRecord: insertRecord + onConflictReplace,
+			keepCounter: onConflictKeep, updateCounter: onConflictUpdate,
 			expired: expiredCounters, deleteByName: deleteByName,
 			textFromHex: "CAST(X'{hex}' AS TEXT)", proof: "{nonce}",
 			transaction: transaction, schemaLock: transaction,
@@ -63,8 +65,8 @@ func grammarOf(d Dialect) (grammar, error) {
 		return grammar{
 			numbered:     true,
 			now:          "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
-			insertRecord: insertRecord + " ON CONFLICT DO NOTHING",
-			keepCounter:  onConflictKeep, updateCounter: onConflictUpdate,
+			insertRecord: insertRecord + " ON CONFLICT DO NOTHING", replaceRecord: insertRecord + onConflictReplace,
+			keepCounter: onConflictKeep, updateCounter: onConflictUpdate,
 			expired: expiredCounters + skipLocked, deleteByName: deleteByName,
 			textFromHex: "convert_from(decode('{hex}', 'hex'), pg_client_encoding())", proof: "CAST({nonce} AS BIGINT)",
 			transaction: bracket{[]string{begin}, "COMMIT", "ROLLBACK"},
@@ -77,6 +79,7 @@ func grammarOf(d Dialect) (grammar, error) {
 			transaction:   bracket{[]string{"SET TRANSACTION ISOLATION LEVEL READ COMMITTED", "START TRANSACTION"}, "COMMIT", "ROLLBACK"},
 			now:           "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
 			insertRecord:  strings.Replace(insertRecord, "INSERT", "INSERT IGNORE", 1),
+			replaceRecord: insertRecord + " ON DUPLICATE KEY UPDATE revision = VALUES(revision), record = VALUES(record)",
 			keepCounter:   " ON DUPLICATE KEY UPDATE state = state",
 			updateCounter: " ON DUPLICATE KEY UPDATE state = VALUES(state), expires_ms = VALUES(expires_ms)",
 			expired:       expiredCounters + skipLocked,

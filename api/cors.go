@@ -1,0 +1,60 @@
+package api
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/protect/protect/internal/web"
+)
+
+// allowOrigin lets a trusted origin's scripts read the response, and reports
+// whether the request was their preflight, which it has then answered.
+func (a *API) allowOrigin(w http.ResponseWriter, r *http.Request) (answered bool) {
+	if !a.cfg.CORS {
+		return false
+	}
+	h, origin := w.Header(), r.Header.Get("Origin")
+	if !slices.Contains(h["Vary"], "Origin") {
+		h.Add("Vary", "Origin")
+	}
+	trusted := origin != "" && a.trusts(origin)
+	if trusted {
+		h.Set("Access-Control-Allow-Origin", origin)
+		h.Set("Access-Control-Allow-Credentials", "true")
+		h.Set("Access-Control-Expose-Headers", "Retry-After")
+	}
+	method := r.Header.Get("Access-Control-Request-Method")
+	if r.Method != http.MethodOptions || method == "" {
+		return false
+	}
+	if !trusted {
+		a.writeError(w, r, plainErrors, web.CrossOrigin)
+		return true
+	}
+	h.Set("Access-Control-Allow-Methods", method)
+	h["Access-Control-Allow-Headers"] = r.Header.Values("Access-Control-Request-Headers")
+	h.Set("Access-Control-Max-Age", "600")
+	w.WriteHeader(http.StatusNoContent)
+	return true
+}
+
+// trusts asks the guard about a post that only a listed origin may make.
+func (a *API) trusts(origin string) bool {
+	return a.guard.CheckOrigin(&http.Request{
+		Method: http.MethodPost, URL: new(url.URL), Header: http.Header{"Origin": {origin}, "Sec-Fetch-Site": {"cross-site"}},
+	}) == nil
+}
+
+// mountPreflight registers OPTIONS only on request, as the host may have patterns of its own for it.
+func (a *API) mountPreflight(mux *http.ServeMux, paths ...string) {
+	if !a.cfg.CORS {
+		return
+	}
+	for _, path := range paths {
+		mux.Handle("OPTIONS "+path, a.Handle(func(w http.ResponseWriter, _ *http.Request) error {
+			w.WriteHeader(http.StatusNoContent)
+			return nil
+		}))
+	}
+}

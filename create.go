@@ -1,0 +1,59 @@
+package protect
+
+import (
+	"cmp"
+	"context"
+)
+
+// Prepare makes the record of a link that does not exist yet, and stores nothing.
+// It does the slow hash, so call it before opening a transaction; then write the
+// record with the link's row, as sqlstore.Store.PutTx does. The change must give
+// a secret, or set Remove for a public link. Use each record for one link only.
+func (g *Gate) Prepare(ctx context.Context, change Change) (Record, error) {
+	p, err := g.planNew(ctx, Link{}, change)
+	if err != nil {
+		return Record{}, err
+	}
+	record := Record{revision: newRevision()}
+	p.apply(&record)
+	return record, nil
+}
+
+// Create is [Gate.Update] for a new link, on any store. It never overwrites: if
+// the link ID has a record, even a public link's, it fails with [ErrConflict].
+// The change must give a secret, or set Remove for a public link.
+func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, error) {
+	if err := checkLinkID(link.ID); err != nil {
+		return Status{}, err
+	}
+	p, err := g.planNew(ctx, link, change)
+	if err != nil {
+		return Status{}, err
+	}
+	record, err := g.records.rewrite(ctx, link, func(r *Record) error {
+		if r.revision != 0 {
+			return ErrConflict
+		}
+		p.apply(r)
+		return nil
+	})
+	if err != nil {
+		return Status{}, err
+	}
+	g.audit.emit(ctx, p.event(link))
+	return record.status(link), nil
+}
+
+func (g *Gate) planNew(ctx context.Context, link Link, change Change) (plan, error) {
+	if cmp.Or(change.Password, change.PIN, change.PasswordHash, change.PINHash) == "" && !change.Remove {
+		return plan{}, &InputError{"password", "a new link needs a password or a PIN, or Remove to say that it is public"}
+	}
+	if change.Old != nil {
+		return plan{}, &InputError{"secret", "a new link has no old secret"}
+	}
+	p, err := g.plan(change)
+	if err == nil && p.secret != "" {
+		p.hash, err = g.hash(ctx, link, p.secret, "")
+	}
+	return p, err
+}
