@@ -3,9 +3,11 @@ package protect
 import (
 	"context"
 	"time"
+
+	"github.com/protect/protect/internal/invites"
 )
 
-// AccessParameter is the query parameter that carries an access token.
+// AccessParameter is the query parameter that carries an access or invite token.
 const AccessParameter = "protect_access"
 
 // GrantAccess returns an access token that opens one link without its secret,
@@ -32,7 +34,13 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 // Redeem exchanges an access token for an unlock cookie that lasts no longer
 // than the token, given the [Status] that [Gate.Describe] has just returned. No
 // limit applies. A dead token is [ErrInvalidToken].
+//
+// So is an invite's token, which it never spends or records. The error is then also
+// [ErrInviteNotAccepted] if [Gate.AcceptInvite] would work, or else says why not.
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
+	if invites.IsToken(string(token)) {
+		return Pass{}, g.previewInvite(ctx, status.Link, token)
+	}
 	event := Event{Outcome: OutcomeInvalid, Link: status.Link, Channel: ChannelAccess, Client: client}
 	expires, ok := g.passes.openAccess(&status, token)
 	if !ok {
@@ -41,5 +49,5 @@ func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client C
 	}
 	event.Outcome = OutcomeCorrect
 	g.audit.emit(ctx, event)
-	return g.passes.issueCookie(&status, expires)
+	return g.passes.issueUnlock(&entrant{status: status, notAfter: expires}, false)
 }

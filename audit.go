@@ -37,6 +37,9 @@ func (a *audit) emit(ctx context.Context, e Event) {
 			attrs = append(attrs, slog.String("channel", string(e.Channel)),
 				slog.String("ip", e.Client.IP.String()), slog.String("user_agent", e.Client.UserAgent))
 		}
+		if e.Invite.ID != "" {
+			attrs = append(attrs, slog.String("invite_id", e.Invite.ID))
+		}
 		logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
 	}
 	if a.onEvent != nil {
@@ -66,6 +69,9 @@ func printable(text string) string {
 func outcomeOf(err error) Outcome {
 	if err == nil {
 		return OutcomeCorrect
+	}
+	if isDeadInvite(err) || errors.Is(err, ErrLinkInactive) {
+		return OutcomeInvalid
 	}
 	if errors.Is(err, ErrWrongSecret) {
 		return OutcomeWrong

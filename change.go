@@ -146,7 +146,8 @@ func (p *plan) apply(r *Record) {
 	}
 	if p.kind != "" {
 		r.typeCode = uint8(slices.Index(storedTypes[:], p.kind))
-		r.epoch, r.hash, r.imported = newEpoch(), new(p.hash), p.imported
+		r.hash, r.imported = new(p.hash), p.imported
+		r.endUnlocks()
 	}
 	if p.Remove {
 		r.hash, r.hint = nil, ""

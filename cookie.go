@@ -16,10 +16,16 @@ type Pass struct {
 	Expires time.Time
 	// Session is set on an unlock cookie that should end with the browser session.
 	Session bool
+	// Ticket opens the link for 30 seconds, even under AskEveryTime, to carry a
+	// visitor across a redirect. It is set only for [Attempt.WantTicket].
+	Ticket Secret
+	// Invite is the ID of the invite that gave the pass, if one did.
+	Invite string
 }
 
-// Proof is what a visitor holds. Either field may be empty.
+// Proof is what a visitor holds. Any field may be empty.
 type Proof struct {
 	Cookie Secret // an unlock cookie's value, from [Gate.Verify] or [Gate.Redeem]
 	Token  Secret // a login token, from [Gate.Login]
+	Ticket Secret // a [Pass.Ticket]
 }

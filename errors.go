@@ -19,6 +19,18 @@ var (
 	ErrUnavailable = errors.New("protect: unavailable")
 )
 
+// Why an invite let nobody in. The first four come together with [ErrWrongSecret]
+// for a password, and with [ErrInvalidToken] for a token.
+var (
+	ErrInviteUsedUp    = errors.New("protect: invite has no uses left")
+	ErrInviteExpired   = errors.New("protect: invite has expired")
+	ErrInviteWithdrawn = errors.New("protect: invite was withdrawn, or never existed")
+	// ErrInviteNotAccepted is how [Gate.Redeem] says that a token is a live invite's.
+	ErrInviteNotAccepted = errors.New("protect: invite must be accepted")
+	// ErrLinkInactive answers a right invite under [Attempt.Inactive].
+	ErrLinkInactive = errors.New("protect: link is paused or has expired, and the invite was not used")
+)
+
 // Errors that the host's code returns.
 var (
 	// ErrNotFound is how a [Store] says that it holds no record for a link, and
@@ -35,7 +47,8 @@ var errBusy = fmt.Errorf("%w: too many checks are waiting", ErrUnavailable)
 // Its text is safe to show to whoever sent the input.
 type InputError struct {
 	// Field is "password", "pin", "password_hash", "pin_hash", "secret" (one
-	// that was tried), "hint", "classification", "remove", "ttl" or "link".
+	// that was tried), "hint", "classification", "remove", "ttl", "link", or for an
+	// invite "name", "max_uses" or "invite" (there are too many).
 	Field string
 	// Reason is a whole statement, such as "the PIN must be 4 or 6 digits".
 	Reason string

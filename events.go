@@ -13,7 +13,7 @@ const (
 	OutcomeCorrect     Outcome = "correct"
 	OutcomeWrong       Outcome = "wrong"
 	OutcomeLimited     Outcome = "limited"     // refused without a comparison
-	OutcomeInvalid     Outcome = "invalid"     // not a possible secret, or a dead access token
+	OutcomeInvalid     Outcome = "invalid"     // not a possible secret, a dead token, or an invite that cannot be used
 	OutcomeUnavailable Outcome = "unavailable" // see [ErrUnavailable]
 )
 
@@ -26,6 +26,8 @@ const (
 	OutcomeDeleted       Outcome = "deleted"
 	OutcomeUpgraded      Outcome = "hash_upgraded"
 	OutcomeAccessGranted Outcome = "access_granted"
+	OutcomeInvited       Outcome = "invited"
+	OutcomeWithdrawn     Outcome = "invite_withdrawn"
 )
 
 // Channel is the door that an attempt came through. A host may name its own.
@@ -40,6 +42,14 @@ const (
 	ChannelLogin  Channel = "login"
 	ChannelChange Channel = "change_password"
 	ChannelFile   Channel = "file"
+	ChannelInvite Channel = "invite_link"
+)
+
+// Ways past the gate that are no attempt, and so are in no [Event].
+const (
+	ChannelPublic Channel = "public"
+	ChannelCookie Channel = "cookie"
+	ChannelToken  Channel = "token"
 )
 
 // Client is who makes an attempt. Limits count an IPv4 address or an IPv6 /64
@@ -57,4 +67,7 @@ type Event struct {
 	Link    Link
 	Channel Channel
 	Client  Client // UserAgent is cut to 256 bytes and has no control characters
+	// Invite is the invite concerned, if any, as the event left it: Uses is 1 at its
+	// first opening. The log has only its ID.
+	Invite Invite
 }

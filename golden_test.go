@@ -69,6 +69,7 @@ func TestDamagedRecordIsAnError(t *testing.T) {
 		assert.Equal(t, intact, record)
 	}
 	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 2)), "format 2")
+	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 3)), "format 3")
 	_, err := protect.Record{}.MarshalBinary()
 	assert.Error(t, err)
 }

@@ -31,8 +31,8 @@ func (Keys) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
 // keyring has separate keys per purpose, so one kind of pass is never another.
 type keyring struct {
-	cookie, access seal.Sealer
-	token          jwt.VerificationKeySet
+	cookie, access, ticket seal.Sealer
+	token                  jwt.VerificationKeySet
 }
 
 func newKeyring(keys Keys) (*keyring, error) {
@@ -50,11 +50,13 @@ func newKeyring(keys Keys) (*keyring, error) {
 		cookie, cookieErr := deriveKey(key, "cookie")
 		access, accessErr := deriveKey(key, "access")
 		token, tokenErr := deriveKey(key, "token")
-		if err := errors.Join(cookieErr, accessErr, tokenErr); err != nil {
+		ticket, ticketErr := deriveKey(key, "ticket")
+		if err := errors.Join(cookieErr, accessErr, tokenErr, ticketErr); err != nil {
 			return nil, fmt.Errorf("protect: Config.Keys[%d]: %w", i, err)
 		}
 		ring.cookie.Add(cookie)
 		ring.access.Add(access)
+		ring.ticket.Add(ticket)
 		ring.token.Keys = append(ring.token.Keys, token)
 	}
 	return ring, nil

@@ -3,6 +3,7 @@ package protect
 import (
 	"encoding/binary"
 
+	"github.com/protect/protect/internal/invites"
 	"github.com/protect/protect/internal/linkid"
 )
 
@@ -60,8 +61,10 @@ type Status struct {
 	Classification Classification
 	SelfManaged    bool // a login token may manage the link
 	Imported       bool // the hash is another system's and not yet upgraded
+	HasInvites     bool
 
-	epoch epoch
+	epoch   epoch
+	invites invites.IDs
 }
 
 // Protected reports whether the link asks for a secret. It is true of the zero

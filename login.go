@@ -8,16 +8,16 @@ import (
 // Login is [Gate.Verify] for scripts: it returns a login token, an HS256 JWT,
 // in place of a cookie.
 func (g *Gate) Login(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
-	status, err := g.try(ctx, link, attempt)
+	in, err := g.try(ctx, link, attempt, invitesToo)
 	if err != nil {
 		return Pass{}, err
 	}
-	return g.passes.issueToken(&status, time.Now())
+	return g.passes.issueToken(&in, time.Now())
 }
 
 // CheckToken returns the status of the link that a login token was issued for,
 // or [ErrInvalidToken]. Visitors know the password too, so let the holder manage
-// the link only if [Status.SelfManaged] is set.
+// the link only if [Status.SelfManaged] is set. For an invite's token it never is.
 func (g *Gate) CheckToken(ctx context.Context, token Secret) (Status, error) {
 	status, _, err := g.liveToken(ctx, token)
 	return status, err
@@ -33,7 +33,7 @@ func (g *Gate) RefreshToken(ctx context.Context, token Secret) (Pass, error) {
 	if time.Since(claims.login()) >= loginLifetime {
 		return Pass{}, ErrInvalidToken
 	}
-	return g.passes.issueToken(&status, claims.login())
+	return g.passes.issueToken(&entrant{status: status, invite: claims.invite()}, claims.login())
 }
 
 func (g *Gate) liveToken(ctx context.Context, token Secret) (Status, *tokenClaims, error) {
@@ -50,5 +50,6 @@ func (g *Gate) liveToken(ctx context.Context, token Secret) (Status, *tokenClaim
 	if !claims.boundTo(&status) {
 		return Status{}, nil, ErrInvalidToken
 	}
+	status.SelfManaged = status.SelfManaged && claims.Invite == ""
 	return status, claims, nil
 }

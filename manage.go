@@ -39,9 +39,9 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 	if err = cmp.Or(checkLinkID(link.ID), err); err != nil {
 		return Status{}, err
 	}
-	var proven Status
+	var proven entrant
 	if p.Old != nil {
-		if proven, err = g.try(ctx, link, *p.Old); err != nil {
+		if proven, err = g.try(ctx, link, *p.Old, ownSecretOnly); err != nil {
 			return Status{}, err
 		}
 	}
@@ -57,7 +57,7 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 				return err
 			}
 		}
-		if p.Old != nil && r.epoch != proven.epoch || p.IfUnprotected && r.kind() != TypeNone {
+		if p.Old != nil && r.epoch != proven.status.epoch || p.IfUnprotected && r.kind() != TypeNone {
 			return ErrConflict
 		}
 		p.apply(r)
@@ -70,14 +70,14 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 	return record.status(link), nil
 }
 
-// Revoke ends every cookie, login token and access link of a link and clears its
-// lockouts. The secret stays. On a public link it does nothing.
+// Revoke ends every cookie, login token, access link and invite of a link and
+// clears its lockouts. The secret stays. On a public link it does nothing.
 func (g *Gate) Revoke(ctx context.Context, link Link) error {
 	_, err := g.records.rewrite(ctx, link, func(r *Record) error {
 		if r.kind() == TypeNone {
 			return cmp.Or(g.records.refuseLost(ctx, link, r), errNoWrite)
 		}
-		r.epoch = newEpoch()
+		r.endUnlocks()
 		return nil
 	})
 	if errors.Is(err, errNoWrite) {

@@ -73,12 +73,14 @@ func TestHashingComparesWhatItHashed(t *testing.T) {
 func TestPassesEndWithTheEpoch(t *testing.T) {
 	p, err := newPasses(Keys{bytes.Repeat([]byte{1}, 32)}, 0, 0, false)
 	require.NoError(t, err)
-	cookie, err := p.issueCookie(&pinStatus, time.Time{})
+	cookie, err := p.issueUnlock(&entrant{status: pinStatus}, false)
 	require.NoError(t, err)
 	revoked := pinStatus
 	revoked.epoch = newEpoch()
-	assert.True(t, p.open(&pinStatus, Proof{Cookie: cookie.Value}))
-	assert.False(t, p.open(&revoked, Proof{Cookie: cookie.Value}))
+	for status, want := range map[*Status]bool{&pinStatus: true, &revoked: false} {
+		_, opens := p.open(status, Proof{Cookie: cookie.Value})
+		assert.Equal(t, want, opens)
+	}
 }
 
 func TestStatePrintsItsName(t *testing.T) {

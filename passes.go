@@ -5,7 +5,12 @@ import (
 	"errors"
 	"strings"
 	"time"
+
+	"github.com/protect/protect/internal/seal"
 )
+
+// ticketLifetime covers a redirect, and replicas whose clocks disagree.
+const ticketLifetime = 30 * time.Second
 
 // passes is the part of a gate that issues and reads cookies and tokens.
 type passes struct {
@@ -33,48 +38,79 @@ func newPasses(keys Keys, unlockLifetime, tokenLifetime time.Duration, askEveryT
 	}, nil
 }
 
-// open reports whether a proof opens a protected link.
-func (p *passes) open(status *Status, proof Proof) bool {
-	if p.askEveryTime {
-		return false
-	}
-	if proof.Cookie != "" {
-		if _, ok := p.keys().cookie.Open(status.binding(), string(proof.Cookie)); ok {
-			return true
-		}
-	}
-	return proof.Token != "" && p.tokenOpens(status, proof.Token)
+// entrant is somebody who has been let in.
+type entrant struct {
+	status   Status
+	invite   Invite    // zero unless one let them in
+	notAfter time.Time // zero unless an access token did
 }
 
-// issueCookie returns an unlock cookie that lasts at most until notAfter.
-func (p *passes) issueCookie(status *Status, notAfter time.Time) (Pass, error) {
-	if p.askEveryTime {
-		return Pass{}, nil
+// until returns the end of a pass, which outlasts neither invite nor token.
+func (in *entrant) until(lifetime time.Duration) time.Time {
+	expires := time.Now().Add(lifetime)
+	if end := cmp.Or(in.invite.ExpiresAt, in.notAfter); !end.IsZero() && end.Before(expires) {
+		return end
 	}
-	expires := time.Now().Add(p.unlockLifetime)
-	if !notAfter.IsZero() && notAfter.Before(expires) {
-		expires = notAfter
+	return expires
+}
+
+// open reports whether a proof opens a protected link, and through which invite.
+func (p *passes) open(status *Status, proof Proof) (invite string, ok bool) {
+	if proof.Cookie != "" && !p.askEveryTime {
+		invite, ok = openSealed(p.keys().cookie, status, string(proof.Cookie))
 	}
-	value, err := p.keys().cookie.Seal(status.binding(), expires)
-	if err != nil {
+	if !ok && proof.Token != "" && !p.askEveryTime {
+		invite, ok = p.tokenOpens(status, proof.Token)
+	}
+	if !ok && proof.Ticket != "" {
+		invite, ok = openSealed(p.keys().ticket, status, padded(proof.Ticket))
+	}
+	return invite, ok
+}
+
+func openSealed(with seal.Sealer, status *Status, value string) (invite string, ok bool) {
+	if _, invite, ok = with.Open(status.binding(), value); ok && status.honours(invite) {
+		return invite, true
+	}
+	return "", false
+}
+
+// honours reports whether a pass's invite, if it has one, has not been withdrawn.
+func (s *Status) honours(invite string) bool { return invite == "" || s.invites.Has(invite) }
+
+func (p *passes) issueUnlock(in *entrant, withTicket bool) (Pass, error) {
+	var cookie, ticket string
+	var cookieErr, ticketErr error
+	pass := Pass{Invite: in.invite.ID}
+	if !p.askEveryTime {
+		pass.Expires, pass.Session = in.until(p.unlockLifetime), p.sessionCookie
+		cookie, cookieErr = p.keys().cookie.Seal(in.status.binding(), pass.Expires, pass.Invite)
+	}
+	if withTicket {
+		ticket, ticketErr = p.keys().ticket.Seal(in.status.binding(), in.until(ticketLifetime), pass.Invite)
+	}
+	if err := cmp.Or(cookieErr, ticketErr); err != nil {
 		return Pass{}, unavailable("signing", err)
 	}
-	return Pass{Value: Secret(value), Expires: expires, Session: p.sessionCookie}, nil
+	pass.Value, pass.Ticket = Secret(cookie), unpadded(ticket)
+	return pass, nil
 }
 
 func (p *passes) issueAccess(status *Status, ttl time.Duration) (Pass, error) {
 	expires := time.Now().Add(ttl).Truncate(time.Millisecond)
-	value, err := p.keys().access.Seal(status.binding(), expires)
+	value, err := p.keys().access.Seal(status.binding(), expires, "")
 	if err != nil {
 		return Pass{}, unavailable("signing", err)
 	}
-	// Chat programs cut padding off the end of a URL.
-	return Pass{Value: Secret(strings.TrimRight(value, "=")), Expires: expires}, nil
+	return Pass{Value: unpadded(value), Expires: expires}, nil
 }
 
 func (p *passes) openAccess(status *Status, token Secret) (expires time.Time, ok bool) {
-	if !status.Protected() {
-		return time.Time{}, false
-	}
-	return p.keys().access.Open(status.binding(), string(token)+"==="[:-len(token)&3])
+	expires, _, ok = p.keys().access.Open(status.binding(), padded(token))
+	return expires, ok && status.Protected()
 }
+
+// unpadded is for a value in a URL, whose end chat programs would cut off.
+func unpadded(value string) Secret { return Secret(strings.TrimRight(value, "=")) }
+
+func padded(value Secret) string { return string(value) + "==="[:-len(value)&3] }

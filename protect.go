@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/protect/protect/internal/batch"
 	"github.com/protect/protect/internal/inprocess"
 )
 
@@ -72,6 +73,7 @@ type Gate struct {
 
 	policy Policy
 	queue  queueTimeout
+	uses   *batch.Lanes[use]
 }
 
 // New returns a gate, or an error that names the field to fix.
@@ -82,6 +84,7 @@ func New(cfg Config) (*Gate, error) {
 	}
 	timeout := cmp.Or(cfg.BackendTimeout, 2*time.Second)
 	g := &Gate{audit: &audit{cfg.Logger, cfg.OnEvent}, queue: queueTimeout(cmp.Or(cfg.QueueTimeout, 10*time.Second))}
+	g.uses = &batch.Lanes[use]{Send: g.spendUses, Size: maxWaitingPerLink}
 	g.records = newRecords(cfg.Store, cfg.RequireRecord, timeout, g.queue, g.audit)
 	if g.hashing, err = newHashing(cfg.Hasher, cfg.HashWorkers, cfg.HashEveryTime, g.audit); err != nil {
 		return nil, err

@@ -6,11 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"math"
+
+	"github.com/protect/protect/internal/invites"
 )
 
-// Record format 1 is laid out in docs/storage.md.
+// The formats are laid out in docs/formats.md. The second is written only for a
+// link with invites, so that older replicas can read all others.
 const (
-	recordFormat     = 1
+	plainFormat      = 1
+	invitesFormat    = 2
 	recordHeaderSize = 28
 
 	flagImported    = 1 << 0
@@ -51,6 +55,7 @@ type Record struct {
 	// reflection, but prints only the address of a pointer to a string.
 	hash        *Secret
 	hint        string
+	invites     invites.List
 	typeCode    uint8
 	classCode   uint8
 	imported    bool
@@ -75,12 +80,16 @@ func (r Record) MarshalBinary() ([]byte, error) {
 	if r.selfManaged {
 		flags |= flagSelfManaged
 	}
-	b := []byte{recordFormat, r.typeCode, r.classCode, flags}
+	b := []byte{plainFormat, r.typeCode, r.classCode, flags}
 	b = binary.BigEndian.AppendUint64(b, uint64(r.revision))
 	b = append(b, r.epoch[:]...)
 	for _, text := range [...]string{r.hint, string(r.secretHash())} {
 		b = binary.BigEndian.AppendUint16(b, uint16(len(text)))
 		b = append(b, text...)
+	}
+	if r.invites.IDs() != "" {
+		b[0] = invitesFormat
+		b = append(b, r.invites.Stored()...)
 	}
 	return b, nil
 }
@@ -88,8 +97,8 @@ func (r Record) MarshalBinary() ([]byte, error) {
 // UnmarshalBinary reads what [Record.MarshalBinary] wrote. An unknown version or
 // damaged data is an error, and leaves r unchanged. It does not retain data.
 func (r *Record) UnmarshalBinary(data []byte) error {
-	if len(data) > 0 && data[0] != recordFormat {
-		return fmt.Errorf("protect: record has format %d, and this release reads format %d", data[0], recordFormat)
+	if len(data) > 0 && data[0] != plainFormat && data[0] != invitesFormat {
+		return fmt.Errorf("protect: record has format %d, and this release reads formats 1 and 2", data[0])
 	}
 	if len(data) < recordHeaderSize {
 		return errMalformedRecord
@@ -108,6 +117,13 @@ func (r *Record) UnmarshalBinary(data []byte) error {
 	}
 	if hash != "" {
 		read.hash = new(Secret(hash))
+	}
+	if data[0] == invitesFormat {
+		var err error
+		if read.invites, err = invites.Parse(rest); err != nil || hash == "" {
+			return fmt.Errorf("%w in the invites of format 2", errMalformedRecord)
+		}
+		rest = nil
 	}
 	if !hintOK || !hashOK || len(rest) != 0 || read.revision <= 0 ||
 		flags&^(flagImported|flagSelfManaged) != 0 ||
@@ -130,6 +146,9 @@ func cutText(b []byte) (text string, rest []byte, ok bool) {
 	return string(b[2:end]), b[end:], true
 }
 
+// endUnlocks ends every cookie, token, access link and invite.
+func (r *Record) endUnlocks() { r.epoch, r.invites = newEpoch(), invites.List{} }
+
 func (r *Record) kind() Type { return storedTypes[r.typeCode] }
 
 func (r *Record) secretHash() Secret {
@@ -142,6 +161,6 @@ func (r *Record) secretHash() Secret {
 func (r *Record) status(link Link) Status {
 	return Status{
 		Link: link, Type: r.kind(), Hint: r.hint, Classification: storedClasses[r.classCode],
-		SelfManaged: r.selfManaged, Imported: r.imported, epoch: r.epoch,
+		SelfManaged: r.selfManaged, Imported: r.imported, HasInvites: r.invites.IDs() != "", epoch: r.epoch, invites: r.invites.IDs(),
 	}
 }

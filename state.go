@@ -24,11 +24,18 @@ func (s State) String() string {
 // just returned. It calls no back end, and no limit applies to it. A token opens
 // the link for no longer after its login than a cookie would.
 func (g *Gate) Check(status Status, proof Proof) State {
-	switch {
-	case !status.Protected():
-		return Unprotected
-	case g.passes.open(&status, proof):
-		return Unlocked
+	state, _ := g.Identify(status, proof)
+	return state
+}
+
+// Identify is [Gate.Check], and also returns the ID of the invite that the
+// visitor's pass came from, if any.
+func (g *Gate) Identify(status Status, proof Proof) (_ State, invite string) {
+	if !status.Protected() {
+		return Unprotected, ""
 	}
-	return Locked
+	if invite, ok := g.passes.open(&status, proof); ok {
+		return Unlocked, invite
+	}
+	return Locked, ""
 }

@@ -14,15 +14,19 @@ const (
 	clockAllowance = 30 * time.Second
 	maxTokenBytes  = 8 << 10
 	tokenAudience  = "protect/v1/login"
+	// An invite's token has its own, or an older replica would let it manage the link.
+	inviteAudience = "protect/v1/invite"
 )
 
 type tokenClaims struct {
 	jwt.RegisteredClaims
-	LinkID    string `json:"url_id"`
-	Domain    string `json:"domain"`
-	Code      string `json:"code"`
-	Epoch     string `json:"epoch"`
-	LoginTime int64  `json:"auth_time"`
+	LinkID     string `json:"url_id"`
+	Domain     string `json:"domain"`
+	Code       string `json:"code"`
+	Epoch      string `json:"epoch"`
+	LoginTime  int64  `json:"auth_time"`
+	Invite     string `json:"invite,omitempty"`
+	InviteEnds int64  `json:"invite_ends,omitempty"` // Unix milliseconds
 	// These stand in for a domain or code that is not UTF-8, which JSON would alter.
 	DomainBytes []byte `json:"domain_bytes,omitempty"`
 	CodeBytes   []byte `json:"code_bytes,omitempty"`
@@ -42,29 +46,42 @@ func unlessText(text string) []byte {
 func (c *tokenClaims) login() time.Time { return time.Unix(c.LoginTime, 0) }
 
 func (c *tokenClaims) boundTo(status *Status) bool {
-	return status.Protected() && c.link() == status.Link && c.Epoch == status.epoch.text()
+	return status.Protected() && c.link() == status.Link && c.Epoch == status.epoch.text() &&
+		status.honours(c.Invite) && (c.InviteEnds == 0 || time.Now().UnixMilli() < c.InviteEnds)
+}
+
+func (c *tokenClaims) invite() (i Invite) {
+	if i.ID = c.Invite; c.InviteEnds != 0 {
+		i.ExpiresAt = time.UnixMilli(c.InviteEnds)
+	}
+	return i
 }
 
 func (e epoch) text() string { return base64.RawURLEncoding.EncodeToString(e[:]) }
 
-func (p *passes) issueToken(status *Status, login time.Time) (Pass, error) {
-	now := time.Now()
-	expires := jwt.NewNumericDate(now.Add(min(p.tokenLifetime, login.Add(loginLifetime).Sub(now))))
-	value, err := jwt.NewWithClaims(jwt.SigningMethodHS256, tokenClaims{
+func (p *passes) issueToken(in *entrant, login time.Time) (Pass, error) {
+	link, expires := in.status.Link, jwt.NewNumericDate(in.until(min(p.tokenLifetime, time.Until(login.Add(loginLifetime)))))
+	claims := tokenClaims{
 		RegisteredClaims: jwt.RegisteredClaims{
-			Audience: jwt.ClaimStrings{tokenAudience}, IssuedAt: jwt.NewNumericDate(now), ExpiresAt: expires,
+			Audience: jwt.ClaimStrings{tokenAudience}, IssuedAt: jwt.NewNumericDate(time.Now()), ExpiresAt: expires,
 		},
-		LinkID: status.Link.ID, Domain: status.Link.Domain, Code: status.Link.Code,
-		DomainBytes: unlessText(status.Link.Domain), CodeBytes: unlessText(status.Link.Code),
-		Epoch: status.epoch.text(), LoginTime: login.Unix(),
-	}).SignedString(p.keys().token.Keys[0])
+		LinkID: link.ID, Domain: link.Domain, Code: link.Code, DomainBytes: unlessText(link.Domain), CodeBytes: unlessText(link.Code),
+		Epoch: in.status.epoch.text(), LoginTime: login.Unix(), Invite: in.invite.ID,
+	}
+	if claims.Invite != "" {
+		claims.Audience[0] = inviteAudience
+	}
+	if !in.invite.ExpiresAt.IsZero() {
+		claims.InviteEnds = in.invite.ExpiresAt.UnixMilli()
+	}
+	value, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(p.keys().token.Keys[0])
 	if err != nil {
 		return Pass{}, unavailable("signing", err)
 	}
 	if len(value) > maxTokenBytes {
 		return Pass{}, &InputError{"link", "the link's domain and code are too long for a login token"}
 	}
-	return Pass{Value: Secret(value), Expires: expires.Time}, nil
+	return Pass{Value: Secret(value), Expires: expires.Time, Invite: claims.Invite}, nil
 }
 
 func (p *passes) parseToken(token Secret) (*tokenClaims, bool) {
@@ -75,12 +92,14 @@ func (p *passes) parseToken(token Secret) (*tokenClaims, bool) {
 	_, err := jwt.ParseWithClaims(string(token), claims,
 		func(*jwt.Token) (any, error) { return p.keys().token, nil },
 		jwt.WithValidMethods([]string{jwt.SigningMethodHS256.Alg()}),
-		jwt.WithAudience(tokenAudience), jwt.WithExpirationRequired(), jwt.WithIssuedAt(),
+		jwt.WithAudience(tokenAudience, inviteAudience), jwt.WithExpirationRequired(), jwt.WithIssuedAt(),
 		jwt.WithLeeway(clockAllowance), jwt.WithStrictDecoding())
 	return claims, err == nil
 }
 
-func (p *passes) tokenOpens(status *Status, token Secret) bool {
-	claims, ok := p.parseToken(token)
-	return ok && claims.boundTo(status) && time.Since(claims.login()) < p.unlockLifetime
+func (p *passes) tokenOpens(status *Status, token Secret) (invite string, ok bool) {
+	if claims, ok := p.parseToken(token); ok && claims.boundTo(status) && time.Since(claims.login()) < p.unlockLifetime {
+		return claims.Invite, true
+	}
+	return "", false
 }

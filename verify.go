@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 )
 
 // Attempt is one presentation of a password or PIN.
@@ -12,6 +11,12 @@ type Attempt struct {
 	Secret  Secret // as typed
 	Client  Client
 	Channel Channel // for the audit trail
+
+	// Inactive says that the host will not serve the link, as it is paused or has
+	// expired. An invite then keeps its uses, and the answer is [ErrLinkInactive].
+	Inactive bool
+	// WantTicket asks for [Pass.Ticket].
+	WantTicket bool
 }
 
 // Format implements [fmt.Formatter]. Without it, %s on a struct that points to an
@@ -24,52 +29,59 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 // Verify checks an attempt under the guess limits, audits it, and returns an
 // unlock cookie. It fails with [ErrWrongSecret], a [*LimitError], an
 // [*InputError] for text that cannot be a secret, [ErrUnprotected] or
-// [ErrUnavailable].
+// [ErrUnavailable]. An invite's password is right too, and spends a use.
 func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
-	status, err := g.try(ctx, link, attempt)
+	in, err := g.try(ctx, link, attempt, invitesToo)
 	if err != nil {
 		return Pass{}, err
 	}
-	return g.passes.issueCookie(&status, time.Time{})
+	return g.passes.issueUnlock(&in, attempt.WantTicket)
 }
 
+// accepted says which secrets a door takes.
+type accepted bool
+
+const ownSecretOnly, invitesToo accepted = false, true
+
 // try is the only way to a comparison, so no door skips the limits or the audit.
-func (g *Gate) try(ctx context.Context, link Link, attempt Attempt) (Status, error) {
+func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accepted) (in entrant, err error) {
 	var c comparison
-	err := g.admission.enter(link)
-	if err == nil {
+	if err = g.admission.enter(link); err == nil {
 		defer g.admission.leave(link)
 		c.record, err = g.records.load(ctx, link)
 	}
 	if c.status = c.record.status(link); err == nil && !c.status.Protected() {
-		return Status{}, ErrUnprotected
+		return in, ErrUnprotected
 	}
-	if err == nil {
+	if in.status = c.status; err == nil {
 		err = c.prepare(attempt.Secret)
 	}
 	if err == nil {
-		err = g.compareUnderLimits(ctx, &c, attempt.Client)
+		in.invite, err = g.compareUnderLimits(ctx, &c, attempt, takes)
 	}
-	g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client})
-	if err != nil {
-		return Status{}, err
+	if err == nil && in.invite.ID != "" {
+		err = alsoIfDead(g.useInvite(ctx, &in, attempt), ErrWrongSecret)
 	}
-	if g.hashing.wantsUpgrade(&c) {
+	g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: in.invite})
+	if err == nil && g.hashing.wantsUpgrade(&c) {
 		g.upgrade(ctx, link, c.cleaned, c.record.secretHash())
 	}
-	return c.status, nil
+	return in, err
 }
 
-func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, client Client) (err error) {
+func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, attempt Attempt, takes accepted) (_ Invite, err error) {
 	queue, cancel := g.queue.start(ctx)
 	defer cancel()
-	place, err := g.admission.reserve(queue, &c.status, client)
+	place, err := g.admission.reserve(queue, &c.status, attempt.Client)
 	if err != nil {
-		return err
+		return Invite{}, err
 	}
 	defer func() {
 		// A limiter that fails now hides the result, right or wrong.
 		err = cmp.Or(g.admission.settle(ctx, c.status.Link, place, c.compared && !c.correct), err)
 	}()
-	return g.hashing.compare(queue, c)
+	if invite, found := inviteByPassword(&c.record, attempt.Secret); found && takes == invitesToo {
+		return invite, nil
+	}
+	return Invite{}, g.hashing.compare(queue, c)
 }

@@ -1,12 +1,18 @@
 // Package seal signs an expiry and binds it to a link, as cookies and access
-// tokens need. docs/storage.md has the format.
+// tokens need. docs/formats.md has the format.
 package seal
 
 import (
+	"crypto/sha256"
+	"encoding/base64"
 	"encoding/binary"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/gorilla/securecookie"
+
+	"github.com/protect/protect/internal/invites"
 )
 
 const (
@@ -23,25 +29,44 @@ func (s *Sealer) Add(key []byte) {
 	*s = append(*s, securecookie.New(key, nil).SetSerializer(securecookie.NopEncoder{}).MaxAge(0))
 }
 
-// Seal returns a value that opens with the same binding until it expires.
-func (s Sealer) Seal(binding string, expires time.Time) (string, error) {
+// Seal returns a value that opens with the same binding until it expires. It
+// carries the ID of the invite that it came from, if any.
+func (s Sealer) Seal(binding string, expires time.Time, invite string) (string, error) {
 	payload := binary.BigEndian.AppendUint64(nil, uint64(expires.UnixMilli()))
-	return s[0].Encode(binding, payload[8-expiryBytes:])
+	return s[0].Encode(binding, append(payload[8-expiryBytes:], invite...))
 }
 
 // Open reports whether value is genuine and has not expired.
-func (s Sealer) Open(binding, value string) (expires time.Time, ok bool) {
+func (s Sealer) Open(binding, value string) (expires time.Time, invite string, ok bool) {
 	if len(value) > maxBytes {
-		return time.Time{}, false
+		return time.Time{}, "", false
 	}
 	var payload []byte
 	for _, codec := range s {
-		if codec.Decode(binding, value, &payload) == nil && len(payload) == expiryBytes {
+		if codec.Decode(binding, value, &payload) == nil && len(payload) >= expiryBytes {
 			var wide [8]byte
 			copy(wide[8-expiryBytes:], payload)
 			expires = time.UnixMilli(int64(binary.BigEndian.Uint64(wide[:])))
-			return expires, time.Now().Before(expires)
+			return expires, string(payload[expiryBytes:]), time.Now().Before(expires)
 		}
 	}
-	return time.Time{}, false
+	return time.Time{}, "", false
+}
+
+// IssuedAt reads, unverified, the Unix time in a value that has the shape of ours.
+func IssuedAt(value string) (issued int64, ok bool) {
+	raw, err := base64.URLEncoding.DecodeString(value)
+	digits, rest, _ := strings.Cut(string(raw), "|")
+	issued, parseErr := strconv.ParseInt(digits, 10, 64)
+	return issued, err == nil && parseErr == nil && (len(rest) == tailLength(0) || len(rest) == tailLength(invites.IDLength))
+}
+
+// tailLength is that of the payload and the signature, which follow the time.
+func tailLength(inviteBytes int) int {
+	return base64.URLEncoding.EncodedLen(expiryBytes+inviteBytes) + len("|") + sha256.Size
+}
+
+// TokenLength is the length, without padding, of a value that names no invite.
+func TokenLength() int {
+	return base64.RawURLEncoding.EncodedLen(len(strconv.FormatInt(time.Now().Unix(), 10)+"|") + tailLength(0))
 }
