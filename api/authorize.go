@@ -21,6 +21,7 @@ const (
 	ActionRemove      Action = "remove"       // make the link public
 	ActionRevoke      Action = "revoke"       // end all unlocks
 	ActionGrantAccess Action = "grant_access" // mint an access link
+	ActionInvite      Action = "invite"       // make, list or withdraw invites; the request's method says which
 	// ActionSelfChange is a password change by the holder of a self-managed link's
 	// login token. The token has been checked, and there is no API key to look for.
 	ActionSelfChange Action = "self_change"

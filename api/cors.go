@@ -2,8 +2,8 @@ package api
 
 import (
 	"net/http"
-	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/protect/protect/internal/web"
 )
@@ -18,7 +18,7 @@ func (a *API) allowOrigin(w http.ResponseWriter, r *http.Request) (answered bool
 	if !slices.Contains(h["Vary"], "Origin") {
 		h.Add("Vary", "Origin")
 	}
-	trusted := origin != "" && a.trusts(origin)
+	trusted := origin != "" && !sameOrigin(r, origin) && a.trusts(r, origin)
 	if trusted {
 		h.Set("Access-Control-Allow-Origin", origin)
 		h.Set("Access-Control-Allow-Credentials", "true")
@@ -39,10 +39,17 @@ func (a *API) allowOrigin(w http.ResponseWriter, r *http.Request) (answered bool
 	return true
 }
 
+func sameOrigin(r *http.Request, origin string) bool {
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
+		return site == "same-origin"
+	}
+	return strings.HasSuffix(origin, "://"+r.Host)
+}
+
 // trusts asks the guard about a post that only a listed origin may make.
-func (a *API) trusts(origin string) bool {
+func (a *API) trusts(r *http.Request, origin string) bool {
 	return a.guard.CheckOrigin(&http.Request{
-		Method: http.MethodPost, URL: new(url.URL), Header: http.Header{"Origin": {origin}, "Sec-Fetch-Site": {"cross-site"}},
+		Method: http.MethodPost, URL: r.URL, Host: r.Host, Header: http.Header{"Origin": {origin}, "Sec-Fetch-Site": {"cross-site"}},
 	}) == nil
 }
 

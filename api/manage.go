@@ -128,9 +128,7 @@ func (a *API) grantAccess(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	// Clamped so that a huge number cannot wrap round into the allowed range.
-	ttl := time.Duration(min(max(request.Seconds, 0), 1<<31)) * time.Second
-	pass, err := a.gate.GrantAccess(r.Context(), link.Link, ttl)
+	pass, err := a.gate.GrantAccess(r.Context(), link.Link, lifetime(request.Seconds))
 	if err != nil {
 		return err
 	}
@@ -139,4 +137,9 @@ func (a *API) grantAccess(w http.ResponseWriter, r *http.Request) error {
 		ExpiresAt time.Time `json:"expires_at"`
 	}{string(pass.Value), pass.Expires.UTC().Truncate(time.Second)})
 	return nil
+}
+
+// lifetime is clamped so that a huge number cannot wrap round into the allowed range.
+func lifetime(seconds int64) time.Duration {
+	return time.Duration(min(max(seconds, 0), 1<<31)) * time.Second
 }

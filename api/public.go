@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"time"
@@ -104,8 +105,21 @@ func readEntry(r *http.Request) (entry, error) {
 }
 
 func (a *API) unlock(r *http.Request, link Link, e entry, channel protect.Channel) (protect.Pass, error) {
-	pass, err := a.gate.Verify(r.Context(), link.Link, a.attempt(r, e.secret, channel))
+	pass, err := a.enter(a.gate.Verify, r, link, e.secret, channel)
 	return pass, renameField(err, "secret", e.field)
+}
+
+type door = func(context.Context, protect.Link, protect.Attempt) (protect.Pass, error)
+
+// enter spends no invite on a paused or expired link.
+func (a *API) enter(through door, r *http.Request, link Link, secret protect.Secret, channel protect.Channel) (protect.Pass, error) {
+	attempt, refusal := a.attempt(r, secret, channel), link.Inactive()
+	attempt.Inactive = refusal != nil
+	pass, err := through(r.Context(), link.Link, attempt)
+	if errors.Is(err, protect.ErrLinkInactive) {
+		err = refusal
+	}
+	return pass, err
 }
 
 // LookUp serves GET /api/links/slug/{slug}, which describes a link to anybody. It

@@ -16,6 +16,7 @@ func TestConfigErrorsNameTheField(t *testing.T) {
 		"TrustedProxies": {TrustedProxies: []string{"proxy"}},
 		"ProxyHeader":    {ProxyHeader: "X-Real-IP"},
 		"TrustedOrigins": {TrustedOrigins: []string{"example.com"}},
+		"EmbedOrigins":   {EmbedOrigins: []string{"https://a.example; script-src *"}},
 		"CookieName":     {CookieName: "unlock"},
 		"Brand.Accent":   {Brand: middleware.Brand{Accent: "red;}"}},
 		"Brand.Logo":     {Brand: middleware.Brand{Logo: "//other.example/logo.png"}},

@@ -2,7 +2,6 @@ package middleware
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
 	"errors"
@@ -10,11 +9,11 @@ import (
 	"iter"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/seal"
 	"github.com/protect/protect/internal/web"
 )
 
@@ -27,22 +26,23 @@ const (
 	maxSameName  = 8
 	maxIDInName  = 40
 	digestLength = 11
-	expiryLength = 8
 )
 
 // cookieJar names, finds and prunes unlock cookies.
 type cookieJar struct {
 	prefix, suffix string
+	noteName       string
 	showID         bool
 	secure         bool
 }
 
 func newCookieJar(cfg *Config) (cookieJar, error) {
-	jar := cookieJar{prefix: "pl_", secure: cfg.SecureCookies}
+	jar := cookieJar{prefix: "pl_", noteName: "pl_" + noteID, secure: cfg.SecureCookies}
 	if cfg.CookieName == "" {
 		return jar, nil
 	}
 	jar.prefix, jar.suffix, jar.showID = strings.Cut(cfg.CookieName, "{id}")
+	jar.noteName = jar.prefix + noteID + jar.suffix
 	if !jar.showID || !web.IsToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
 		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to 60 letters, ` +
 			`digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
@@ -57,15 +57,19 @@ func (j *cookieJar) appendName(name []byte, link *protect.Link) []byte {
 	if j.showID && len(link.ID) <= maxIDInName && web.IsToken(link.ID) {
 		name = append(name, link.ID...)
 	} else {
-		digest := fnv.New64a()
-		for _, part := range [...]string{link.ID, "\x00", link.Domain, "\x00", link.Code} {
-			digest.Write([]byte(part))
-		}
-		var sum [8]byte
-		binary.BigEndian.PutUint64(sum[:], digest.Sum64())
-		name = base64.RawURLEncoding.AppendEncode(name, sum[:])
+		name = appendDigest(name, link)
 	}
 	return append(name, j.suffix...)
+}
+
+func appendDigest(text []byte, link *protect.Link) []byte {
+	digest := fnv.New64a()
+	for _, part := range [...]string{link.ID, "\x00", link.Domain, "\x00", link.Code} {
+		digest.Write([]byte(part))
+	}
+	var sum [8]byte
+	binary.BigEndian.PutUint64(sum[:], digest.Sum64())
+	return base64.RawURLEncoding.AppendEncode(text, sum[:])
 }
 
 // pairs yields each "name=value" of a request. Unlike [http.Request.Cookies] it
@@ -91,7 +95,7 @@ func pairs(lines []string) iter.Seq[string] {
 	}
 }
 
-// owns reports whether a "name=value" is an unlock cookie. The host's own cookies
+// owns reports whether a "name=value" is an unlock cookie or a note. The host's own cookies
 // may fit a pattern that the host chose, so then the value decides.
 func (j *cookieJar) owns(pair string) bool {
 	name, value, _ := strings.Cut(pair, "=")
@@ -99,15 +103,18 @@ func (j *cookieJar) owns(pair string) bool {
 	if !starts || !strings.HasSuffix(middle, j.suffix) {
 		return false
 	}
+	if strings.HasPrefix(middle, noteID) {
+		return true
+	}
 	if !j.showID {
 		return len(middle) == digestLength
 	}
-	_, sealed := issuedAt(value)
+	_, sealed := seal.IssuedAt(value)
 	return sealed
 }
 
 // opens accepts the name with or without __Host-, as the signature is what counts.
-func (j *cookieJar) opens(gate *protect.Gate, r *http.Request, status *protect.Status) bool {
+func (j *cookieJar) opens(gate *protect.Gate, r *http.Request, status *protect.Status) (invite string, ok bool) {
 	want := append(j.appendName(make([]byte, 0, 128), &status.Link), '=')
 	tried := 0
 	for pair := range pairs(cookieLines(r)) {
@@ -116,14 +123,14 @@ func (j *cookieJar) opens(gate *protect.Gate, r *http.Request, status *protect.S
 			continue
 		}
 		value := protect.Secret(strings.Trim(pair[len(want):], `" `))
-		if gate.Check(*status, protect.Proof{Cookie: value}) == protect.Unlocked {
-			return true
+		if state, invite := gate.Identify(*status, protect.Proof{Cookie: value}); state == protect.Unlocked {
+			return invite, true
 		}
 		if tried++; tried == maxSameName {
 			break
 		}
 	}
-	return false
+	return "", false
 }
 
 // SetCookie sends the unlock cookie that [protect.Gate.Verify] returned, and
@@ -138,26 +145,35 @@ func (g *Guard) setCookieLines(r *http.Request, link protect.Link, pass protect.
 	if pass.Value == "" {
 		return nil
 	}
-	name := string(g.cookies.appendName(nil, &link))
-	if g.cookies.secure || g.proxies.SawHTTPS(r) {
-		name = hostPrefix + name
-	}
+	name := g.cookieName(r, string(g.cookies.appendName(nil, &link)))
 	maxAge := 0
 	if !pass.Session {
 		maxAge = max(1, web.Seconds(time.Until(pass.Expires)))
 	}
-	lines := []string{setCookieLine(name, string(pass.Value), maxAge)}
+	lines := []string{g.cookieLine(r, name, string(pass.Value), maxAge)}
 	for _, old := range g.cookies.surplus(r, name, len(pass.Value)) {
-		lines = append(lines, setCookieLine(old, "", -1))
+		lines = append(lines, g.cookieLine(r, old, "", -1))
 	}
 	return lines
 }
 
-func setCookieLine(name, value string, maxAge int) string {
-	return (&http.Cookie{
+func (g *Guard) cookieName(r *http.Request, bare string) string {
+	if g.cookies.secure || g.proxies.SawHTTPS(r) {
+		return hostPrefix + bare
+	}
+	return bare
+}
+
+func (g *Guard) cookieLine(r *http.Request, name, value string, maxAge int) string {
+	cookie := http.Cookie{
 		Name: name, Value: value, Path: "/", MaxAge: maxAge,
 		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(name, hostPrefix),
-	}).String()
+	}
+	// In another site's frame, browsers keep only a cookie that stays with that site.
+	if cookie.Secure && g.page.frameAncestors != "" && r.Header.Get("Sec-Fetch-Dest") == "iframe" {
+		cookie.SameSite, cookie.Partitioned = http.SameSiteNoneMode, true
+	}
+	return cookie.String()
 }
 
 // surplus names the oldest unlock cookies that must go to make room for a new one.
@@ -174,7 +190,7 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 		if name == newName || !j.owns(pair) || !web.IsToken(name) {
 			continue
 		}
-		if issued, ok := issuedAt(value); ok {
+		if issued, ok := seal.IssuedAt(value); ok {
 			ours = append(ours, held{name, len(pair + "; "), issued})
 			bytes += len(pair + "; ")
 		}
@@ -186,12 +202,4 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 		names, bytes, ours = append(names, ours[0].name), bytes-ours[0].bytes, ours[1:]
 	}
 	return names
-}
-
-// issuedAt reads, unverified, the timestamp of a value that has our cookies' shape.
-func issuedAt(value string) (int64, bool) {
-	raw, err := base64.URLEncoding.DecodeString(value)
-	digits, rest, _ := strings.Cut(string(raw), "|")
-	issued, parseErr := strconv.ParseInt(digits, 10, 64)
-	return issued, err == nil && parseErr == nil && len(rest) == expiryLength+len("|")+sha256.Size
 }

@@ -47,6 +47,9 @@ func TestSideDoorsStayShut(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	for _, method := range []string{"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"} {
 		got := s.do(method, "/a?password="+password, "", "User-Agent", "Slackbot-LinkExpanding")
+		assert.Equal(t, map[string]int{"GET": 200, "HEAD": 200, "OPTIONS": 200, "POST": 401, "PUT": 401, "DELETE": 401}[method], got.status, method)
+		assert.NotContains(t, fmt.Sprint(got), destination)
+		got = s.do(method, "/a?password="+password, "")
 		assert.Equal(t, 401, got.status, method)
 		assert.NotContains(t, fmt.Sprint(got), destination)
 	}

@@ -12,8 +12,12 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// markerField tells the unlock form from the host's own posts.
-const markerField = "protect_unlock"
+const (
+	// markerField tells the unlock form from the host's own posts.
+	markerField = "protect_unlock"
+	// pageMarker is its value on a page that wants to be sent back to the link.
+	pageMarker = "page"
+)
 
 var errMalformedForm = web.Invalid("", "The form is not properly encoded; percent-encode each value, as curl --data-urlencode does.")
 

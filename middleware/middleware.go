@@ -4,8 +4,8 @@
 // A locked request gets 401, a wrong secret 403, a limited client 429 and a
 // failing back end 503, as a page or, if the client prefers it, as JSON. A
 // visitor gets in with the page's form, an unlock cookie, HTTP Basic (any user
-// name), a Bearer login token or an access link, and never with a password in
-// the URL.
+// name), a Bearer login token, an access link or an invite, and never with a
+// password in the URL.
 package middleware
 
 import (
@@ -15,10 +15,12 @@ import (
 	"net/http"
 	"net/netip"
 	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/clientip"
-	"github.com/protect/protect/internal/web"
 )
 
 // Config configures a [Guard]. The zero value is safe.
@@ -28,6 +30,10 @@ type Config struct {
 	Resolve func(*http.Request) (protect.Link, error)
 	// NotFound answers for an unknown link. Default [http.NotFound].
 	NotFound http.Handler
+	// Inactive reports whether the handler would refuse a link, as one that is paused
+	// or has expired. It is asked before an attempt on a link with invites, so that
+	// no use is spent on it. An error is a 503.
+	Inactive func(*http.Request, protect.Link) (bool, error)
 
 	// TrustedProxies are the addresses and CIDR ranges of your own proxies. Only
 	// their forwarding headers are believed, so whoever can connect from one of
@@ -40,8 +46,11 @@ type Config struct {
 	// answer is trusted.
 	ClientIP func(*http.Request) netip.Addr
 	// TrustedOrigins, such as "https://app.example.com", may post from a browser.
-	// Other sites' posts are refused.
+	// Other sites' posts are refused. There are no wildcards.
 	TrustedOrigins []string
+	// EmbedOrigins, such as "https://blog.example.com", "https://*.example.com" or
+	// "'self'", may show the unlock page in a frame. Default none.
+	EmbedOrigins []string
 
 	// CookieName is a pattern such as "file_pw_{id}". {id} stands for the link's
 	// ID, or for a digest if that is long or cannot be in a cookie name. The
@@ -65,6 +74,12 @@ type Config struct {
 	// status and the caching and security headers stay ours. If it fails, that
 	// is logged and the built-in page is shown.
 	Render func(io.Writer, *http.Request, View) error
+	// RenderInvite is Render for the page of an invite link, whose form is the hidden
+	// field and one button. Without it that page is the built-in one.
+	RenderInvite func(io.Writer, *http.Request, View) error
+	// PageStatusOK sends the page to browsers with status 200, for a proxy that
+	// replaces error responses with pages of its own. Scripts keep the real status.
+	PageStatusOK bool
 }
 
 // Guard puts a gate in front of HTTP handlers. It is safe for concurrent use.
@@ -72,6 +87,7 @@ type Guard struct {
 	gate     *protect.Gate
 	resolve  func(*http.Request) (protect.Link, error)
 	notFound http.Handler
+	inactive func(*http.Request, protect.Link) (bool, error)
 	basic    bool
 	origins  *http.CrossOriginProtection
 	proxies  *clientip.Proxies
@@ -79,7 +95,8 @@ type Guard struct {
 	cookies  cookieJar
 	page     *unlockPage
 
-	proxyWarning *sync.Once
+	proxyWarning  *sync.Once
+	originWarning *rate.Sometimes
 }
 
 // New returns a guard, or an error that names the field to fix.
@@ -89,17 +106,15 @@ func New(gate *protect.Gate, cfg Config) (*Guard, error) {
 	}
 	g := &Guard{
 		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound, clientIP: cfg.ClientIP, proxyWarning: new(sync.Once),
-		basic: !cfg.DisableBasic, origins: http.NewCrossOriginProtection(),
+		basic: !cfg.DisableBasic, inactive: cfg.Inactive, originWarning: &rate.Sometimes{Interval: time.Minute},
 	}
 	if g.notFound == nil {
 		g.notFound = http.NotFoundHandler()
 	}
-	for _, origin := range cfg.TrustedOrigins {
-		if err := g.origins.AddTrustedOrigin(origin); err != nil {
-			return nil, fmt.Errorf("middleware: Config.TrustedOrigins: %w; write it like https://app.example.com", err)
-		}
-	}
 	var err error
+	if g.origins, err = newOriginCheck(cfg.TrustedOrigins, gate.Logger()); err != nil {
+		return nil, err
+	}
 	if g.proxies, err = clientip.New(cfg.TrustedProxies, cfg.ProxyHeader); err != nil {
 		return nil, fmt.Errorf("middleware: Config.%w", err)
 	}
@@ -138,30 +153,61 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 // Serve runs next if the link is public or the visitor may open it, and otherwise
 // answers itself, whatever the method.
 //
-// After the unlock form, next runs in the same request as a GET without a body,
-// and a redirect that it writes becomes 303. Credentials that opened the link are
-// removed first, and so are unlock cookies and access tokens, for any link.
-// Every response for a protected link is Cache-Control: no-store.
+// A browser's entry on the built-in page gets a 303 back to the link, and next runs
+// for the GET that follows. After any other unlock form, next runs in the same
+// request as a GET without a body, and a redirect that it writes becomes 303.
+// Credentials that opened the link are removed first, and so are unlock cookies and
+// access tokens, for any link. Every response for a protected link is
+// Cache-Control: no-store. All this needs next to use the writer and the request
+// that it is given; a framework's own handler should call [Guard.Allow].
 func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link, next http.Handler) {
 	status, err := g.gate.Describe(r.Context(), link)
+	g.serve(w, r, link, &status, err, next)
+}
+
+// ServeRecord is [Guard.Serve] for a host that has just read the record with the
+// link's row. A visit then makes no call to the store; see [protect.Gate.DescribeRecord].
+func (g *Guard) ServeRecord(w http.ResponseWriter, r *http.Request, link protect.Link, record protect.Record, next http.Handler) {
+	status, err := g.gate.DescribeRecord(r.Context(), link, record)
+	g.serve(w, r, link, &status, err, next)
+}
+
+func (g *Guard) serve(w http.ResponseWriter, r *http.Request, link protect.Link, status *protect.Status, err error, next http.Handler) {
 	switch {
 	case err != nil:
 		g.fail(w, r, link, err)
 	case !status.Protected() && !g.mayCarryOurs(r):
 		next.ServeHTTP(w, r)
 	default:
-		g.newVisit(w, r, status).serve(next)
+		g.newVisit(w, r, *status).serve(next)
 	}
+}
+
+// Allow is for the top of any handler. It returns true if the handler may go on,
+// and otherwise has answered:
+//
+//	if !guard.Allow(w, r, link) {
+//		return
+//	}
+//
+// Every right entry in a form gets a 303 back to the link, so the handler never
+// sees one. Allow takes credentials out of r, in place, and for a protected link
+// sets Cache-Control: no-store, which the handler must leave as it is. Route POST
+// to the handler as well as GET.
+func (g *Guard) Allow(w http.ResponseWriter, r *http.Request, link protect.Link) bool {
+	return g.AllowRecord(w, r, link, protect.Record{})
+}
+
+// AllowRecord is [Guard.Allow] for a host that has just read the record with the
+// link's row. A visit then makes no call to the store; see [protect.Gate.DescribeRecord].
+func (g *Guard) AllowRecord(w http.ResponseWriter, r *http.Request, link protect.Link, record protect.Record) bool {
+	status, err := g.gate.DescribeRecord(r.Context(), link, record)
+	if err != nil {
+		g.fail(w, r, link, err)
+		return false
+	}
+	return !status.Protected() && !g.mayCarryOurs(r) || g.newVisit(w, r, status).allow()
 }
 
 // Gate returns the gate that the guard was made with.
 func (g *Guard) Gate() *protect.Gate { return g.gate }
-
-// CheckOrigin returns an error for a browser's request that comes from another,
-// untrusted site, unless its method is GET, HEAD or OPTIONS.
-func (g *Guard) CheckOrigin(r *http.Request) error {
-	if g.origins.Check(r) != nil {
-		return web.CrossOrigin
-	}
-	return nil
-}

@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"io"
@@ -16,8 +17,9 @@ import (
 // View is what [Config.Render] is given. It holds no destination and no secret.
 //
 // The page must have a form with method="post" and no action, a hidden field
-// named protect_unlock, and the secret in a field named password or pin. Escape
-// every value, as [html/template] does.
+// named protect_unlock, and the secret in a field named password or pin. Give the
+// hidden field the value "page" to have the form answered as the built-in one is,
+// with a 303 back to the link. Escape every value, as [html/template] does.
 type View struct {
 	Link protect.Link
 	// Type is empty if the link's protection could not be read; show no form then.
@@ -25,8 +27,8 @@ type View struct {
 	Hint           string
 	Classification protect.Classification
 
-	// Status is the response's: 401 at first, 403 after a wrong secret, 429 when
-	// limited, 400 or 413 for bad input and 503 for a fault.
+	// Status is 401 at first, 403 after a wrong secret, 429 when limited, 400 or 413
+	// for bad input and 503 for a fault. It is the response's, unless that is 200.
 	Status int
 	// Message says, in the visitor's language, what went wrong. It may be empty.
 	Message    string
@@ -41,13 +43,17 @@ type View struct {
 	Nonce string
 }
 
+type renderFunc = func(io.Writer, *http.Request, View) error
+
 // unlockPage is the host's settings for the page.
 type unlockPage struct {
-	look      page.Look
-	brandFor  func(*http.Request, protect.Link) Brand
-	languages *page.Languages
-	builtin   *page.Renderer
-	render    func(io.Writer, *http.Request, View) error
+	look                 page.Look
+	brandFor             func(*http.Request, protect.Link) Brand
+	languages            *page.Languages
+	builtin              *page.Renderer
+	render, renderInvite renderFunc
+	frameAncestors       string
+	alwaysOK             bool
 }
 
 func newPage(cfg *Config) (*unlockPage, error) {
@@ -63,29 +69,56 @@ func newPage(cfg *Config) (*unlockPage, error) {
 	if err != nil {
 		return nil, fmt.Errorf("middleware: Config.Languages: %w", err)
 	}
-	return &unlockPage{look: look, brandFor: cfg.BrandFor, languages: languages, builtin: page.NewRenderer(), render: cfg.Render}, nil
+	ancestors, err := frameAncestors(cfg.EmbedOrigins)
+	if err != nil {
+		return nil, err
+	}
+	return &unlockPage{
+		look: look, brandFor: cfg.BrandFor, languages: languages, builtin: page.NewRenderer(),
+		render: cfg.Render, renderInvite: cfg.RenderInvite, frameAncestors: ancestors, alwaysOK: cfg.PageStatusOK,
+	}, nil
 }
 
-func (g *Guard) showPage(w http.ResponseWriter, r *http.Request, status *protect.Status, problem web.Problem, deadAccess bool) {
+func (v *visit) showPage(problem web.Problem) {
+	g, r, w := v.guard, v.r, v.out.ResponseWriter
 	p := &page.Page{
-		Language: g.page.languages.Choose(r.Header.Get("Accept-Language")), Look: g.lookFor(r, status.Link),
-		Type: status.Type, Hint: status.Hint, Classification: status.Classification, Nonce: rand.Text(),
+		Language: g.page.languages.Choose(r.Header.Get("Accept-Language")), Look: g.lookFor(r, v.status.Link),
+		Type: v.status.Type, Hint: v.status.Hint, Classification: v.status.Classification, Nonce: rand.Text(),
 		Rejected: problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest,
+		Invite:   v.showsInvite(problem),
 	}
-	p.Message = (*Text)(&p.Text).explain(problem, status.Type, deadAccess)
-	body, custom := g.renderHostsPage(r, p, status.Link, problem)
+	p.Message = (*Text)(&p.Text).explain(problem, p.Type)
+	status, render, browser := problem.Status, g.page.render, isBrowser(r)
+	if p.Invite {
+		p.Hint, render = "", g.page.renderInvite
+	}
+	switch looks := status == http.StatusUnauthorized && onlyLooks(r); {
+	case looks && agentMatches(r, previewAgent):
+		status, render, p.Card = http.StatusOK, nil, true
+		p.Hint, p.Message, p.Invite = "", "", false
+	case looks && agentMatches(r, officeAgent), browser && g.page.alwaysOK:
+		status = http.StatusOK
+	}
+	body, custom := g.renderHostsPage(render, r, p, v.status.Link, problem)
 
-	h := w.Header()
-	web.NoStore(h)
-	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Language", p.Tag)
-	h.Set("Content-Security-Policy", p.ContentSecurityPolicy(custom))
-	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("X-Frame-Options", "DENY")
+	if browser && p.Type != "" {
+		v.setNote(blankNote, 0)
+	}
 	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
 	// fail the cross-origin check.
+	v.out.noReferrer = false
+	v.out.enforce()
+	v.challenge(status)
+	h := w.Header()
 	h.Set("Referrer-Policy", "same-origin")
-	w.WriteHeader(problem.Status)
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Content-Language", p.Tag)
+	h.Set("Content-Security-Policy", p.ContentSecurityPolicy(custom, cmp.Or(g.page.frameAncestors, "'none'")))
+	h.Set("X-Content-Type-Options", "nosniff")
+	if g.page.frameAncestors == "" {
+		h.Set("X-Frame-Options", "DENY")
+	}
+	w.WriteHeader(status)
 	if custom {
 		_, _ = w.Write(body)
 	} else if err := g.page.builtin.Render(w, p); err != nil {
@@ -105,12 +138,12 @@ func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
 	return look
 }
 
-func (g *Guard) renderHostsPage(r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (body []byte, ok bool) {
-	if g.page.render == nil {
+func (g *Guard) renderHostsPage(render renderFunc, r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (body []byte, ok bool) {
+	if render == nil {
 		return nil, false
 	}
 	var out bytes.Buffer
-	err := g.page.render(&out, r, View{
+	err := render(&out, r, View{
 		Link: link, Type: p.Type, Hint: p.Hint, Classification: p.Classification,
 		Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter,
 		Language: p.Tag, Direction: p.Direction, Text: Text(p.Text), Brand: Brand{p.Name, p.Logo, p.Accent}, Nonce: p.Nonce,

@@ -12,6 +12,7 @@ type carried struct {
 	context.Context
 	// cookies are the Cookie lines as they arrived, for a guard further in.
 	cookies []string
+	entry   Entry
 }
 
 type carriedKey struct{}
@@ -52,10 +53,10 @@ func (v *visit) removeUploads(original *http.Request) {
 
 // mayCarryOurs is the quick test that spares most public links a visit.
 func (g *Guard) mayCarryOurs(r *http.Request) bool {
-	if r.Method == http.MethodPost || mentionsAccessToken(r.URL.RawQuery) {
+	if r.Method == http.MethodPost || mayHaveToken(r.URL.RawQuery) {
 		return true
 	}
-	if referer := r.Header["Referer"]; len(referer) > 0 && mentionsAccessToken(referer[0]) {
+	if referer := r.Header["Referer"]; len(referer) > 0 && mayHaveToken(referer[0]) {
 		return true
 	}
 	for _, line := range r.Header["Cookie"] {

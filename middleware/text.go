@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"net/http"
 	"time"
 
 	"github.com/protect/protect"
@@ -32,29 +31,52 @@ type Text struct {
 	Unavailable   string
 	// Limited says that there were too many attempts, and how long to wait.
 	Limited func(wait time.Duration) string
+
+	CutAccess string // part of an access or invite link is missing
+	NoCookies string // the secret was right, and the visitor came back without the unlock
+
+	InviteTitle     string
+	InviteOpen      string // the button
+	InviteUsedUp    string
+	InviteExpired   string
+	InviteWithdrawn string
+	InviteInactive  string // see [Config.Inactive]
 }
 
-func (t *Text) explain(problem web.Problem, kind protect.Type, deadAccess bool) string {
-	switch problem.Status {
-	case http.StatusUnauthorized:
-		if deadAccess {
-			return t.DeadAccess
-		}
+func (t *Text) explain(problem web.Problem, kind protect.Type) string {
+	switch problem {
+	case errLocked, errInviteWaits:
 		return ""
-	case http.StatusForbidden:
-		if problem == web.CrossOrigin {
-			return t.CrossOrigin
-		}
+	case errDeadToken:
+		return t.DeadAccess
+	case errCutToken:
+		return t.CutAccess
+	case errUnlockLost:
+		return t.NoCookies
+	}
+	// By code, which is all that a note keeps.
+	switch problem.Code {
+	case web.WrongSecret.Code:
 		if kind == protect.TypePIN {
 			return t.WrongPIN
 		}
 		return t.WrongPassword
-	case http.StatusTooManyRequests:
+	case web.LimitedCode:
 		return t.Limited(problem.RetryAfter)
-	case http.StatusRequestEntityTooLarge:
-		return t.TooLarge
-	case http.StatusBadRequest:
+	case web.InvalidCode:
 		return t.Invalid
+	case web.TooLarge.Code:
+		return t.TooLarge
+	case web.CrossOrigin.Code:
+		return t.CrossOrigin
+	case web.InviteUsedUp.Code:
+		return t.InviteUsedUp
+	case web.InviteExpired.Code:
+		return t.InviteExpired
+	case web.InviteWithdrawn.Code:
+		return t.InviteWithdrawn
+	case web.LinkInactive.Code:
+		return t.InviteInactive
 	}
 	return t.Unavailable
 }

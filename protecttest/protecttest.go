@@ -53,6 +53,24 @@ func Unlock(tb testing.TB, guard *middleware.Guard, link protect.Link, r *http.R
 	require.NoError(tb, err)
 	pass, err := gate.Redeem(r.Context(), status, token.Value, guard.Client(r))
 	require.NoError(tb, err)
+	addCookie(tb, guard, link, r, pass)
+}
+
+// Invited is [Unlock] for a visitor who came by invite. It makes an invite with
+// that name, spends one use of it, and returns it.
+func Invited(tb testing.TB, guard *middleware.Guard, link protect.Link, name string, r *http.Request) protect.Invite {
+	tb.Helper()
+	invite, err := guard.Gate().CreateInvite(r.Context(), link, protect.Invite{Name: name})
+	require.NoError(tb, err)
+	pass, err := guard.Gate().AcceptInvite(r.Context(), link,
+		protect.Attempt{Secret: invite.Token, Client: guard.Client(r), Channel: protect.ChannelInvite})
+	require.NoError(tb, err)
+	addCookie(tb, guard, link, r, pass)
+	return invite
+}
+
+func addCookie(tb testing.TB, guard *middleware.Guard, link protect.Link, r *http.Request, pass protect.Pass) {
+	tb.Helper()
 	require.NotEmpty(tb, string(pass.Value), "a gate with AskEveryTime has no unlock cookies")
 
 	response := httptest.NewRecorder()

@@ -28,6 +28,8 @@ type Page struct {
 	Classification protect.Classification
 	Message        string
 	Rejected       bool // the message is about what the visitor sent
+	Invite         bool // the form is one button
+	Card           bool // it is for a chat's preview, and has no form
 	Nonce          string
 }
 
@@ -78,7 +80,9 @@ func (p *Page) templateData() *templateData {
 		LogoURL: template.URL(p.Logo), OnAccent: p.onAccent,
 		Title: p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
 	}
-	if data.PIN {
+	if p.Invite {
+		data.Title = p.Text.InviteTitle
+	} else if data.PIN {
 		data.Title, data.Label = p.Text.PINTitle, p.Text.PINLabel
 	} else if p.Type == "" {
 		data.Title = p.Text.UnavailableTitle
@@ -95,7 +99,7 @@ type templateData struct {
 
 // ContentSecurityPolicy allows a host's own page its own origin's files. It has no
 // form-action, which would block the redirect that follows the post.
-func (p *Page) ContentSecurityPolicy(custom bool) string {
+func (p *Page) ContentSecurityPolicy(custom bool, frameAncestors string) string {
 	own, images := "", "data:"
 	if custom {
 		own = " 'self'; font-src 'self'"
@@ -103,6 +107,6 @@ func (p *Page) ContentSecurityPolicy(custom bool) string {
 	if custom || p.Logo != "" {
 		images += " 'self'" + p.logoOrigin
 	}
-	return "default-src 'none'; base-uri 'none'; frame-ancestors 'none'; img-src " + images +
+	return "default-src 'none'; base-uri 'none'; frame-ancestors " + frameAncestors + "; img-src " + images +
 		"; script-src 'nonce-" + p.Nonce + "'; style-src 'nonce-" + p.Nonce + "'" + own
 }

@@ -23,6 +23,10 @@ type Text struct {
 	WrongPassword, WrongPIN, Invalid, TooLarge string
 	CrossOrigin, DeadAccess, Unavailable       string
 	Limited                                    func(wait time.Duration) string `json:"-"`
+
+	CutAccess, NoCookies                                         string
+	InviteTitle, InviteOpen                                      string
+	InviteUsedUp, InviteExpired, InviteWithdrawn, InviteInactive string
 }
 
 // over fills the fields that t leaves empty from base.

@@ -34,15 +34,28 @@ var (
 	TooLarge    = Problem{Status: http.StatusRequestEntityTooLarge, Code: "body_too_large", Message: "The request body is larger than 16 KiB."}
 	CrossOrigin = Problem{Status: http.StatusForbidden, Code: "cross_origin", Message: "Requests from another site are not accepted."}
 	BadToken    = Problem{Status: http.StatusForbidden, Code: "invalid_token", Message: "The token is missing, invalid, expired or revoked."}
+	WrongSecret = Problem{Status: http.StatusForbidden, Code: "wrong_password", Message: "The password or PIN is wrong."}
+
+	InviteUsedUp    = Problem{Status: http.StatusForbidden, Code: "invite_used_up", Message: "The invite has no uses left."}
+	InviteExpired   = Problem{Status: http.StatusForbidden, Code: "invite_expired", Message: "The invite has expired."}
+	InviteWithdrawn = Problem{Status: http.StatusForbidden, Code: "invite_withdrawn", Message: "The invite was withdrawn."}
+	LinkInactive    = Problem{Status: http.StatusLocked, Code: "inactive", Message: "The link is paused or has expired. The invite was not used."}
+
 	Unavailable = Problem{
 		Status: http.StatusServiceUnavailable, Code: "unavailable", RetryAfter: 5 * time.Second,
 		Message: "The service is unavailable. Try again shortly.",
 	}
 )
 
+// The codes of refusals whose message varies.
+const (
+	InvalidCode = "invalid_input"
+	LimitedCode = "rate_limited"
+)
+
 // Invalid refuses bad input.
 func Invalid(field, message string) Problem {
-	return Problem{Status: http.StatusBadRequest, Code: "invalid_input", Field: field, Message: message}
+	return Problem{Status: http.StatusBadRequest, Code: InvalidCode, Field: field, Message: message}
 }
 
 // From maps an error to a refusal. An unknown error is a 503 without its text.
@@ -52,7 +65,7 @@ func From(err error) Problem {
 	}
 	if limit, ok := errors.AsType[*protect.LimitError](err); ok {
 		return Problem{
-			Status: http.StatusTooManyRequests, Code: "rate_limited", RetryAfter: limit.RetryAfter,
+			Status: http.StatusTooManyRequests, Code: LimitedCode, RetryAfter: limit.RetryAfter,
 			Message: "Too many attempts. Try again in " + strconv.Itoa(Seconds(limit.RetryAfter)) + " s.",
 		}
 	}
@@ -60,8 +73,16 @@ func From(err error) Problem {
 		return Invalid(input.Field, strings.ToUpper(input.Reason[:1])+input.Reason[1:]+".")
 	}
 	switch {
+	case errors.Is(err, protect.ErrInviteUsedUp):
+		return InviteUsedUp
+	case errors.Is(err, protect.ErrInviteExpired):
+		return InviteExpired
+	case errors.Is(err, protect.ErrInviteWithdrawn):
+		return InviteWithdrawn
+	case errors.Is(err, protect.ErrLinkInactive):
+		return LinkInactive
 	case errors.Is(err, protect.ErrWrongSecret):
-		return Problem{Status: http.StatusForbidden, Code: "wrong_password", Message: "The password or PIN is wrong."}
+		return WrongSecret
 	case errors.Is(err, protect.ErrUnprotected):
 		return Problem{Status: http.StatusBadRequest, Code: "not_protected", Message: "The link has no password or PIN."}
 	case errors.Is(err, protect.ErrNotFound):

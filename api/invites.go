@@ -1,0 +1,125 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
+)
+
+var errNoInvite = &Error{Status: http.StatusNotFound, Code: "not_found", Message: "The link has no such invite."}
+
+// MountInvites registers the routes of [API.Invites], which [API.Mount] leaves out.
+func (a *API) MountInvites(mux *http.ServeMux) {
+	const all, one = "/api/link-invites/{id}", "/api/link-invites/{id}/{invite}"
+	mux.HandleFunc("POST "+all, a.Invites)
+	mux.HandleFunc("GET "+all, a.Invites)
+	mux.HandleFunc("DELETE "+one, a.Invites)
+	a.mountPreflight(mux, all, one)
+}
+
+// Invites serves POST and GET /api/link-invites/{id}, which make and list a link's
+// invites, and DELETE /api/link-invites/{id}/{invite}, which withdraws one. Each
+// needs [ActionInvite].
+func (a *API) Invites(w http.ResponseWriter, r *http.Request) {
+	if r.PathValue("invite") != "" {
+		a.serve(w, r, plainErrors, a.invites, http.MethodDelete)
+	} else {
+		a.serve(w, r, plainErrors, a.invites, http.MethodPost, http.MethodGet, http.MethodHead)
+	}
+}
+
+func (a *API) invites(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionInvite)
+	if err != nil {
+		return err
+	}
+	switch r.Method {
+	case http.MethodPost:
+		return a.createInvite(w, r, link.Link)
+	case http.MethodDelete:
+		return a.withdrawInvite(w, r, link.Link)
+	}
+	return a.listInvites(w, r, link.Link)
+}
+
+func (a *API) createInvite(w http.ResponseWriter, r *http.Request, link protect.Link) error {
+	request, err := Decode[struct {
+		Name    string `json:"name"`
+		Seconds *int64 `json:"ttl_seconds"`
+		MaxUses *int   `json:"max_uses"`
+	}](r)
+	if err != nil {
+		return err
+	}
+	wanted := protect.Invite{Name: request.Name}
+	if request.Seconds != nil {
+		wanted.ExpiresAt = time.Now().Add(lifetime(*request.Seconds))
+	}
+	if request.MaxUses != nil {
+		// A 0 could be meant as "none" or as "no limit".
+		if wanted.MaxUses = *request.MaxUses; wanted.MaxUses < 1 {
+			return web.Invalid("max_uses", "The field max_uses must be 1 or more; leave it out for no limit.")
+		}
+	}
+	invite, err := a.gate.CreateInvite(r.Context(), link, wanted)
+	if err != nil {
+		return renameField(err, "invite", "")
+	}
+	web.WriteJSON(w, http.StatusCreated, struct {
+		inviteBody
+		Password string `json:"password"`
+		Token    string `json:"token"`
+	}{bodyOf(invite), string(invite.Password), string(invite.Token)})
+	return nil
+}
+
+func (a *API) listInvites(w http.ResponseWriter, r *http.Request, link protect.Link) error {
+	invites, err := a.gate.Invites(r.Context(), link)
+	if err != nil {
+		return err
+	}
+	bodies := make([]inviteBody, len(invites))
+	for i, invite := range invites {
+		bodies[i] = bodyOf(invite)
+	}
+	return answer(w, struct {
+		Invites []inviteBody `json:"invites"`
+	}{bodies})
+}
+
+func (a *API) withdrawInvite(w http.ResponseWriter, r *http.Request, link protect.Link) error {
+	err := a.gate.WithdrawInvite(r.Context(), link, r.PathValue("invite"))
+	if errors.Is(err, protect.ErrNotFound) {
+		return errNoInvite
+	}
+	if err != nil {
+		return err
+	}
+	return answer(w, success{true})
+}
+
+type inviteBody struct {
+	ID          string     `json:"id"`
+	Name        string     `json:"name"`
+	Uses        int        `json:"uses"`
+	MaxUses     *int       `json:"max_uses"`
+	CreatedAt   time.Time  `json:"created_at"`
+	ExpiresAt   *time.Time `json:"expires_at"`
+	FirstUsedAt *time.Time `json:"first_used_at"`
+	LastUsedAt  *time.Time `json:"last_used_at"`
+}
+
+func bodyOf(i protect.Invite) inviteBody {
+	return inviteBody{i.ID, i.Name, i.Uses, orNull(i.MaxUses), i.CreatedAt, orNull(i.ExpiresAt), orNull(i.FirstUsedAt), orNull(i.LastUsedAt)}
+}
+
+func orNull[T int | time.Time](value T) *T {
+	var unset T
+	if value == unset {
+		return nil
+	}
+	return &value
+}

@@ -1,0 +1,47 @@
+package middleware
+
+import (
+	"net/http"
+	"regexp"
+	"strings"
+)
+
+// isBrowser errs towards yes, since a browser's Basic credentials are a site-wide
+// login that must not be spent as guesses. Browsers send Sec-Fetch-* only to secure
+// origins, but Accept-Language to all. Libraries that name HTML (Java) or borrow a
+// browser's name (downloaders) send no language, and take any type.
+func isBrowser(r *http.Request) bool {
+	if r.Header.Get("Sec-Fetch-Site") != "" || r.Header.Get("Sec-Fetch-Dest") != "" {
+		return true
+	}
+	accept := r.Header.Get("Accept")
+	if !strings.Contains(accept, "text/html") && !strings.Contains(r.UserAgent(), "Gecko") {
+		return false
+	}
+	return r.Header.Get("Accept-Language") != "" || strings.Contains(accept, "application/xhtml+xml") || !strings.Contains(accept, "*/*")
+}
+
+const maxAgentBytes = 512
+
+var (
+	// Office asks for a link itself before it hands it to the browser. Given a 401,
+	// it shows a login box of its own, or says that the link cannot be opened.
+	officeAgent = regexp.MustCompile(`Microsoft Office|ms-office|MSOffice|Microsoft[ -](Word|Excel|PowerPoint|Outlook|OneNote|WebDAV)`)
+	// These build a card only from a 200. Apple's Messages and Signal borrow names from this list.
+	previewAgent = regexp.MustCompile(`(?i)Slackbot|Slack-ImgProxy|Twitterbot|facebookexternalhit|Facebot|LinkedInBot|Discordbot|TelegramBot|` +
+		`^WhatsApp/|SkypeUriPreview|MicrosoftPreview|Mattermost-Bot|Mastodon/|Cardyb|redditbot|Pinterestbot|Iframely|Embedly|` +
+		`kakaotalk-scrap|line-poker|Snap URL Preview|vkShare|Synapse \(bot|ZulipURLPreview|GoogleMessages|Google-PageRenderer`)
+)
+
+func agentMatches(r *http.Request, pattern *regexp.Regexp) bool {
+	agent := r.UserAgent()
+	return pattern.MatchString(agent[:min(len(agent), maxAgentBytes)])
+}
+
+// onlyLooks reports whether a request's method can carry no entry.
+func onlyLooks(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
+}
+
+// isScript reports whether a client is offered HTTP Basic, and heard if it uses it.
+func isScript(r *http.Request) bool { return !isBrowser(r) && !agentMatches(r, officeAgent) }
