@@ -11,10 +11,28 @@
 //	guard, err := middleware.New(gate, middleware.Config{Resolve: findLink})
 //	mux.Handle("/{code}", guard.Wrap(redirect))
 //
-// Most hosts call only the methods that change protection ([Gate.Protect],
-// [Gate.Update], [Gate.Unprotect], [Gate.Revoke], [Gate.Delete]) and
-// [Gate.Describe]. The others are the decisions behind packages middleware and
-// api, for hosts that do not use net/http.
+// # Everyday methods
+//
+//   - Making a link: [Gate.Prepare] with the host's own transaction, or [Gate.Create].
+//   - Changing it: [Gate.Protect], [Gate.Update], [Gate.Unprotect], [Gate.Revoke]
+//     and [Gate.Delete]. [Gate.Validate] checks a change without making it.
+//   - Showing it: [Gate.Describe], or [Gate.DescribeRecord] with a joined record.
+//   - Sharing it: [Gate.GrantAccess], [Gate.CreateInvite], [Gate.Invites] and
+//     [Gate.WithdrawInvite].
+//
+// # Plumbing
+//
+// [Gate.Verify], [Gate.Check], [Gate.Identify], [Gate.Redeem], [Gate.AcceptInvite],
+// [Gate.Login], [Gate.CheckToken], [Gate.RefreshToken] and [Gate.Logger] are what
+// packages middleware and api are built on. Call them only without net/http.
+//
+// # Five words
+//
+//   - A [Status] is a link's protection, as just read.
+//   - A [State] is where one visitor stands with that link: locked or not.
+//   - A [Pass] is what the gate gives out in place of the secret: a cookie or a token.
+//   - A [Proof] is the passes that a visitor brings back.
+//   - A [Verdict] is a [Limiter]'s answer to one attempt; only a Limiter's author meets it.
 //
 // # Trust model
 //

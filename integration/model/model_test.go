@@ -6,6 +6,7 @@ import (
 	"log"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -41,6 +42,7 @@ func TestGateAgreesWithTheModel(t *testing.T) {
 			t.Repeat(map[string]func(*rapid.T){
 				"set": m.set, "change": m.change, "edit": m.edit, "remove": m.remove, "revoke": m.revoke,
 				"guess": m.guess, "guess repeatedly": m.guessRepeatedly, "grant": m.grant,
+				"invite": m.invite, "withdraw": m.withdraw, "use invite": m.useInvite, "use an invite again": m.useInvite,
 				"rotate key": m.rotateKey, "advance time": m.advanceTime, "": m.check,
 			})
 		})
@@ -48,7 +50,10 @@ func TestGateAgreesWithTheModel(t *testing.T) {
 }
 
 // Each of these is valid as a password and as a PIN.
-var secrets = rapid.SampledFrom([]protect.Secret{"0042", "1234", "004200"})
+var (
+	allSecrets = []protect.Secret{"0042", "1234", "004200"}
+	secrets    = rapid.SampledFrom(allSecrets)
+)
 
 // machine drives two replicas and the model in step.
 type machine struct {
@@ -59,6 +64,7 @@ type machine struct {
 	lastKey  byte
 	links    []*linkModel
 	passes   []heldPass
+	invites  []*inviteModel
 }
 
 func (m *machine) pick(t *rapid.T) (*protect.Gate, *linkModel) {
@@ -66,15 +72,18 @@ func (m *machine) pick(t *rapid.T) (*protect.Gate, *linkModel) {
 }
 
 func (m *machine) hold(kind passKind, pass protect.Pass, l *linkModel, lifetime time.Duration) {
-	m.passes = append(m.passes, heldPass{kind, pass.Value, l, l.generation, m.keys[0], time.Now().Add(lifetime)})
+	m.passes = append(m.passes, heldPass{kind, pass.Value, l, l.generation, m.keys[0], time.Now().Add(lifetime), nil})
 	m.passes = m.passes[max(0, len(m.passes)-6):]
 }
 
 // drawAttempt returns an attempt and the error that the model gives it.
 func drawAttempt(t *rapid.T, l *linkModel) (protect.Attempt, error) {
 	client, secret := rapid.IntRange(0, 2).Draw(t, "client"), secrets.Draw(t, "tried")
-	ip := netip.AddrFrom4([4]byte{192, 0, 2, byte(client)})
-	return protect.Attempt{Secret: secret, Client: protect.Client{IP: ip}}, l.guess(client, secret)
+	return protect.Attempt{Secret: secret, Client: clientOf(client)}, l.guess(client, secret)
+}
+
+func clientOf(n int) protect.Client {
+	return protect.Client{IP: netip.AddrFrom4([4]byte{192, 0, 2, byte(n)})}
 }
 
 func (m *machine) set(t *rapid.T) {
@@ -97,7 +106,9 @@ func (m *machine) set(t *rapid.T) {
 func (m *machine) change(t *rapid.T) {
 	gate, l := m.pick(t)
 	old, want := drawAttempt(t, l)
-	secret := secrets.Filter(func(s protect.Secret) bool { return s != old.Secret }).Draw(t, "secret")
+	// Not a Filter, which may give up on the step after the model has counted its guess.
+	others := slices.DeleteFunc(slices.Clone(allSecrets), func(s protect.Secret) bool { return s == old.Secret })
+	secret := rapid.SampledFrom(others).Draw(t, "secret")
 	_, err := gate.Update(t.Context(), l.link, protect.Change{Password: secret, Old: &old})
 	require.Equal(t, want, err)
 	if want == nil {
@@ -195,6 +206,7 @@ func (m *machine) check(t *rapid.T) {
 		require.Equal(t, l.kind, status.Type)
 		require.Equal(t, l.hint, status.Hint)
 		require.Equal(t, l.kind == protect.TypeNone, gate.Check(status, protect.Proof{}) != protect.Locked)
+		m.checkInvites(t, gate, l)
 		for _, p := range m.passes {
 			_, err := gate.Redeem(t.Context(), status, p.value, protect.Client{})
 			for as, opened := range map[passKind]bool{

@@ -89,9 +89,10 @@ type heldPass struct {
 	generation int
 	key        byte
 	expires    time.Time
+	invite     *inviteModel // if one gave it
 }
 
 func (p heldPass) opens(l *linkModel, as passKind, keys []byte) bool {
 	return p.kind == as && p.link == l && p.generation == l.generation &&
-		slices.Contains(keys, p.key) && time.Now().Before(p.expires)
+		slices.Contains(keys, p.key) && time.Now().Before(p.expires) && (p.invite == nil || !p.invite.withdrawn)
 }

@@ -1,0 +1,72 @@
+package api_test
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect/api"
+)
+
+const invitesPath = " /api/link-invites/42"
+
+func newInvitingHost(t *testing.T, refusal error) host {
+	h := newHost(t, api.Config{Authorize: func(_ *http.Request, action api.Action, _ api.Link) error {
+		if action == api.ActionInvite {
+			return refusal
+		}
+		return nil
+	}})
+	h.routes.MountInvites(h.mux)
+	return h
+}
+
+func TestInviteRoutes(t *testing.T) {
+	h := newInvitingHost(t, nil)
+	assert.JSONEq(t, `{"invites":[]}`, h.want(200, "GET"+invitesPath, ""))
+	var made struct {
+		ID, Password, Token string
+		CreatedAt           string `json:"created_at"`
+	}
+	require.NoError(t, json.Unmarshal([]byte(h.want(201, "POST"+invitesPath, `{"name":"<b>Guest</b>","max_uses":1}`)), &made))
+	assert.NotEmpty(t, made.Token)
+	assert.JSONEq(t, `{"invites":[{"id":"`+made.ID+`","name":"<b>Guest</b>","uses":0,"max_uses":1,"created_at":"`+made.CreatedAt+
+		`","expires_at":null,"first_used_at":null,"last_used_at":null}]}`, h.want(200, "GET"+invitesPath, ""))
+
+	entry := `{"password":"` + made.Password + `"}`
+	assert.NotContains(t, h.want(200, "POST /api/links/42/verify", entry)+h.want(200, "GET /api/links/slug/launch", ""), "Guest")
+	assert.Contains(t, h.want(403, "POST /api/links/42/verify", entry), "invite_used_up")
+	h.want(401, "POST /login", `{"url_code":"launch","url_pass":"`+made.Password+`"}`)
+	assert.Contains(t, h.want(200, "GET"+invitesPath, ""), `"uses":1`)
+
+	h.want(200, "DELETE"+invitesPath+"/"+made.ID, "")
+	assert.Contains(t, h.want(404, "DELETE"+invitesPath+"/"+made.ID, ""), "no such invite")
+	assert.Contains(t, h.want(404, "GET /api/link-invites/43", ""), "no such link")
+}
+
+func TestBadInviteRequestsNameTheField(t *testing.T) {
+	h := newInvitingHost(t, nil)
+	for body, field := range map[string]string{
+		`{}`: "name", `{"name":"` + strings.Repeat("a", 101) + `"}`: "name", `{"name":"a","max_uses":0}`: "max_uses", `{"name":"a","max_use":1}`: "max_use",
+		`{"name":"a","ttl_seconds":0}`: "ttl_seconds", `{"name":"a","ttl_seconds":18446744074}`: "ttl_seconds",
+	} {
+		assert.Contains(t, h.want(400, "POST"+invitesPath, body), `"field":"`+field+`"`)
+	}
+	assert.Equal(t, 1, h.store.Calls("Put"))
+	h.want(200, "PATCH /api/links/42", `{"remove_protection":true}`)
+	assert.Contains(t, h.want(400, "POST"+invitesPath, `{"name":"a"}`), "not_protected")
+}
+
+func TestInviteRoutesNeedTheirOwnMountAndAction(t *testing.T) {
+	h := newInvitingHost(t, api.ErrForbidden)
+	for _, line := range []string{"POST" + invitesPath, "GET" + invitesPath, "DELETE" + invitesPath + "/x"} {
+		h.want(403, line, `{"name":"a"}`)
+	}
+	_, pattern := newHost(t, api.Config{}).mux.Handler(httptest.NewRequest(http.MethodGet, invitesPath[1:], nil))
+	assert.Empty(t, pattern)
+}

@@ -1,0 +1,122 @@
+package model
+
+import (
+	"slices"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/protect/protect"
+)
+
+// inviteModel is an invite that was once made. It stays here after it has ended.
+type inviteModel struct {
+	protect.Invite
+	link       *linkModel
+	generation int
+	withdrawn  bool
+}
+
+func (i *inviteModel) listedOn(l *linkModel) bool {
+	return i.link == l && i.generation == l.generation && !i.withdrawn
+}
+
+// use returns the error that spending a use on l should get.
+func (i *inviteModel) use(l *linkModel) error {
+	switch {
+	case !i.listedOn(l):
+		return protect.ErrInviteWithdrawn
+	case !i.ExpiresAt.IsZero() && !time.Now().Before(i.ExpiresAt):
+		return protect.ErrInviteExpired
+	case i.MaxUses > 0 && i.Uses == i.MaxUses:
+		return protect.ErrInviteUsedUp
+	}
+	if i.Uses++; i.Uses == 1 {
+		i.FirstUsedAt = time.Now().UTC()
+	}
+	i.LastUsedAt = time.Now().UTC()
+	return nil
+}
+
+func (m *machine) invite(t *rapid.T) {
+	gate, l := m.pick(t)
+	wanted := protect.Invite{Name: "guest", MaxUses: rapid.IntRange(0, 2).Draw(t, "uses")}
+	if rapid.Bool().Draw(t, "expires") {
+		wanted.ExpiresAt = time.Now().Add(accessLifetime)
+	}
+	made, err := gate.CreateInvite(t.Context(), l.link, wanted)
+	if l.kind == protect.TypeNone {
+		require.ErrorIs(t, err, protect.ErrUnprotected)
+		return
+	}
+	require.NoError(t, err)
+	m.invites = append(m.invites, &inviteModel{Invite: made, link: l, generation: l.generation})
+}
+
+// pickInvite prefers recent ones, which are the likeliest to be alive.
+func (m *machine) pickInvite(t *rapid.T) *inviteModel {
+	if len(m.invites) == 0 {
+		t.Skip("no invite yet")
+	}
+	return rapid.SampledFrom(m.invites[max(0, len(m.invites)-3):]).Draw(t, "invite")
+}
+
+func (m *machine) withdraw(t *rapid.T) {
+	gate, l := m.pick(t)
+	i := m.pickInvite(t)
+	if err := gate.WithdrawInvite(t.Context(), l.link, i.ID); i.listedOn(l) {
+		require.NoError(t, err)
+		i.withdrawn = true
+	} else {
+		require.ErrorIs(t, err, protect.ErrNotFound)
+	}
+}
+
+func (m *machine) useInvite(t *rapid.T) {
+	gate, l := m.pick(t)
+	i, client := m.pickInvite(t), rapid.IntRange(0, 2).Draw(t, "client")
+	door, kind, lifetime, secret := gate.Verify, cookie, cookieLifetime, i.Password
+	var want error
+	switch way := rapid.SampledFrom([]string{"link", "password", "login"}).Draw(t, "way"); {
+	case way == "link":
+		if door, secret = gate.AcceptInvite, i.Token; l.kind == protect.TypeNone {
+			want = protect.ErrUnprotected
+		}
+	case i.listedOn(l):
+		want = l.guess(client, l.secret) // under the same limits, and no failure
+		if way == "login" {
+			door, kind, lifetime = gate.Login, token, tokenLifetime
+		}
+	default:
+		want = l.guess(client, secret)
+	}
+	pass, err := door(t.Context(), l.link, protect.Attempt{Secret: secret, Client: clientOf(client)})
+	if want != nil {
+		require.Equal(t, want, err)
+		return
+	}
+	if want = i.use(l); want != nil {
+		require.ErrorIs(t, err, want)
+		return
+	}
+	require.NoError(t, err)
+	if !i.ExpiresAt.IsZero() {
+		lifetime = min(lifetime, time.Until(i.ExpiresAt))
+	}
+	m.hold(kind, pass, l, lifetime)
+	m.passes[len(m.passes)-1].invite = i
+}
+
+func (m *machine) checkInvites(t *rapid.T, gate *protect.Gate, l *linkModel) {
+	var want []protect.Invite
+	for _, i := range m.invites {
+		if listed := i.Invite; i.listedOn(l) {
+			listed.Password, listed.Token = "", ""
+			want = append(want, listed)
+		}
+	}
+	got, err := gate.Invites(t.Context(), l.link)
+	require.NoError(t, err)
+	require.True(t, slices.Equal(want, got), "want %v, got %v", want, got)
+}

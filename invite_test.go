@@ -1,0 +1,322 @@
+package protect_test
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+)
+
+func (r *rig) invite(wanted protect.Invite) protect.Invite {
+	r.t.Helper()
+	wanted.Name = cmp.Or(wanted.Name, "Guest")
+	invite, err := r.CreateInvite(r.t.Context(), launch, wanted)
+	require.NoError(r.t, err)
+	return invite
+}
+
+func (r *rig) invites() []protect.Invite {
+	r.t.Helper()
+	all, err := r.Invites(r.t.Context(), launch)
+	require.NoError(r.t, err)
+	return all
+}
+
+func (r *rig) accept(invite protect.Invite) error {
+	_, err := r.AcceptInvite(r.t.Context(), launch, attempt(invite.Token, 0))
+	return err
+}
+
+// invitedPasses spends two uses on a cookie, a login token and a ticket.
+func (r *rig) invitedPasses(invite protect.Invite) []protect.Proof {
+	r.t.Helper()
+	cookie, err := r.AcceptInvite(r.t.Context(), launch, protect.Attempt{Secret: invite.Token, WantTicket: true})
+	require.NoError(r.t, err)
+	token, err := r.Login(r.t.Context(), launch, attempt(invite.Password, 0))
+	require.NoError(r.t, err)
+	token, err = r.RefreshToken(r.t.Context(), token.Value)
+	require.NoError(r.t, err)
+	return []protect.Proof{{Cookie: cookie.Value}, {Token: token.Value}, {Ticket: cookie.Ticket}}
+}
+
+// named counts the proofs that open the link as that invite.
+func (r *rig) named(invite protect.Invite, proofs []protect.Proof) (n int) {
+	for _, proof := range proofs {
+		if state, id := r.Identify(r.status(launch), proof); state == protect.Unlocked {
+			assert.Equal(r.t, invite.ID, id)
+			n++
+		}
+	}
+	return n
+}
+
+func TestLifeOfAnInvite(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		ctx, began, owners := t.Context(), time.Now().UTC(), r.passes()
+		first, second := r.invite(protect.Invite{Name: " First ", MaxUses: 2}), r.invite(protect.Invite{})
+		assert.Equal(t, byte(2), r.stored()[0])
+		_, err := r.Redeem(ctx, r.status(launch), first.Token, client(0))
+		assert.ErrorIs(t, err, protect.ErrInviteNotAccepted)
+		assert.ErrorIs(t, err, protect.ErrInvalidToken)
+
+		time.Sleep(time.Minute)
+		firsts, seconds := r.invitedPasses(first), r.invitedPasses(second)
+		time.Sleep(time.Second)
+		require.NoError(t, r.accept(second))
+		assert.Equal(t, []protect.Invite{
+			{ID: first.ID, Name: "First", MaxUses: 2, Uses: 2, CreatedAt: began, FirstUsedAt: began.Add(time.Minute), LastUsedAt: began.Add(time.Minute)},
+			{ID: second.ID, Name: "Guest", Uses: 3, CreatedAt: began, FirstUsedAt: began.Add(time.Minute), LastUsedAt: began.Add(61 * time.Second)},
+		}, r.invites())
+
+		assert.Equal(t, 2, count([]error{r.accept(first), r.try(first.Password)}, protect.ErrInviteUsedUp))
+		assert.ErrorIs(t, r.try(first.Password), protect.ErrWrongSecret)
+		assert.Equal(t, 3, r.named(first, firsts), "running out stops only new unlocks")
+
+		require.NoError(t, r.replica().WithdrawInvite(ctx, launch, first.ID))
+		assert.Zero(t, r.named(first, firsts))
+		_, err = r.CheckToken(ctx, firsts[1].Token)
+		assert.ErrorIs(t, err, protect.ErrInvalidToken)
+		assert.ErrorIs(t, r.accept(first), protect.ErrInviteWithdrawn)
+		assert.ErrorIs(t, r.WithdrawInvite(ctx, launch, first.ID), protect.ErrNotFound)
+		assert.Equal(t, 3, r.named(second, seconds))
+		assert.Equal(t, allOpen, r.honours(launch, owners))
+
+		require.NoError(t, r.WithdrawInvite(ctx, launch, second.ID))
+		assert.Equal(t, byte(1), r.stored()[0], "an older replica can read it again")
+		assert.Equal(t, 5, r.guessesLeft(), "a right password is no guess, even with no uses left")
+	})
+}
+
+func TestInviteEndsItsPassesWhenItExpires(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{ExpiresAt: time.Now().Add(10 * time.Second)})
+		held := r.invitedPasses(invite)
+		time.Sleep(10*time.Second - time.Millisecond)
+		assert.Equal(t, 3, r.named(invite, held))
+		time.Sleep(time.Millisecond)
+		assert.Zero(t, r.named(invite, held))
+		assert.Equal(t, 2, count([]error{r.accept(invite), r.try(invite.Password)}, protect.ErrInviteExpired))
+	})
+}
+
+func TestTicketLastsThirtySeconds(t *testing.T) {
+	withRig(t, protect.Config{AskEveryTime: true}, func(t *testing.T, r *rig) {
+		pass, err := r.Verify(t.Context(), launch, protect.Attempt{Secret: right, WantTicket: true})
+		require.NoError(t, err)
+		time.Sleep(29 * time.Second)
+		assert.Equal(t, protect.Unlocked, r.Check(r.status(launch), protect.Proof{Ticket: pass.Ticket}))
+		time.Sleep(time.Second)
+		assert.Equal(t, protect.Locked, r.Check(r.status(launch), protect.Proof{Ticket: pass.Ticket}))
+	})
+}
+
+func TestWhatEndsInvitesAndWhatDoesNot(t *testing.T) {
+	again := protect.Protection{Password: right}
+	for name, c := range map[string]struct {
+		step     func(*rig) error
+		survives bool
+	}{
+		"new secret": {func(r *rig) error { return r.update(protect.Change{Password: right}) }, false},
+		"revoke":     {func(r *rig) error { return r.Revoke(r.t.Context(), launch) }, false},
+		"removal":    {func(r *rig) error { defer r.set(launch, again); return r.Unprotect(r.t.Context(), launch) }, false},
+		"hint":       {func(r *rig) error { return r.update(protect.Change{Hint: new("hint")}) }, true},
+		"upgrade":    {func(r *rig) error { return r.replica(using(protect.PBKDF2(2))).try(right) }, true},
+		"restart": {func(r *rig) error {
+			return r.Protect(r.t.Context(), launch, protect.Protection{Password: right, IfChanged: true})
+		}, true},
+	} {
+		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+			invite := r.invite(protect.Invite{})
+			held := r.invitedPasses(invite)
+			require.NoError(t, c.step(r))
+			assert.Equal(t, c.survives, r.named(invite, held) > 0, name)
+			rekeyed := r.replica(func(cfg *protect.Config) { cfg.Keys = protect.Keys{keyB} })
+			assert.Equal(t, c.survives, rekeyed.accept(invite) == nil, name)
+			assert.Equal(t, c.survives, rekeyed.try(invite.Password) == nil, name)
+		})
+	}
+}
+
+func TestInvitePasswordOnlyOpens(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r.set(launch, protect.Protection{PIN: "0042", SelfManaged: true})
+		r.set(other, protect.Protection{Password: right})
+		invite := r.invite(protect.Invite{})
+		status, err := r.CheckToken(t.Context(), r.invitedPasses(invite)[1].Token)
+		require.NoError(t, err)
+		assert.False(t, status.SelfManaged)
+		assert.ErrorIs(t, r.update(protect.Change{Password: "mine", Old: new(attempt(invite.Password, 0))}), protect.ErrWrongSecret)
+		assert.ErrorIs(t, r.tryLink(other, invite.Password, 0), protect.ErrWrongSecret)
+		_, err = r.AcceptInvite(t.Context(), other, attempt(invite.Token, 0))
+		assert.ErrorIs(t, err, protect.ErrInvalidToken)
+		assert.ErrorIs(t, r.accept(protect.Invite{Token: invite.Token[:len(invite.Token)-1] + "0"}), protect.ErrInvalidToken)
+
+		hashed := r.hasher.Calls("Verify")
+		assert.NoError(t, r.try(protect.Secret(" "+strings.ReplaceAll(strings.ToUpper(string(invite.Password)), "-", "\u2013"))))
+		assert.ErrorIs(t, r.try(protect.GeneratePassword()), protect.ErrWrongSecret)
+		assert.GreaterOrEqual(t, r.hasher.Calls("Verify"), hashed+1, "a wrong guess still pays for the hash")
+
+		require.Equal(t, 3, r.guessesLeft())
+		retryAfter(t, r.try(invite.Password))
+		assert.NoError(t, r.accept(invite), "the link is the way in while the limits are full")
+	})
+}
+
+func TestUseThatRacesAChangeBringsNothingBack(t *testing.T) {
+	for name, change := range map[string]func(*rig, protect.Invite) error{
+		"withdrawal":   func(r *rig, i protect.Invite) error { return r.WithdrawInvite(r.t.Context(), launch, i.ID) },
+		"new password": func(r *rig, _ protect.Invite) error { return r.update(protect.Change{Password: "second"}) },
+		"deletion":     func(r *rig, _ protect.Invite) error { return r.Delete(r.t.Context(), launch) },
+	} {
+		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+			invite := r.invite(protect.Invite{})
+			once(r.store, "Put", func() { require.NoError(t, change(r.replica(), invite)) })
+			assert.ErrorIs(t, r.accept(invite), protect.ErrInviteWithdrawn, name)
+			assert.Empty(t, r.invites(), name)
+		})
+	}
+}
+
+func TestInviteThatCannotBeCountedLetsNobodyIn(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{MaxUses: 1})
+		for _, secret := range []protect.Secret{invite.Token, invite.Password} {
+			door := map[bool]func(context.Context, protect.Link, protect.Attempt) (protect.Pass, error){true: r.AcceptInvite, false: r.Verify}[secret == invite.Token]
+			pass, err := door(t.Context(), launch, protect.Attempt{Secret: secret, Inactive: true})
+			assert.ErrorIs(t, err, protect.ErrLinkInactive)
+			assert.Zero(t, pass)
+		}
+		r.store.Fail("Put", errDown)
+		assert.Equal(t, 2, count([]error{r.accept(invite), r.try(invite.Password)}, protect.ErrUnavailable))
+		r.store.Fail("Put", nil)
+		assert.NoError(t, r.accept(invite))
+	})
+}
+
+func TestBadInviteChangesNothing(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		create := func(link protect.Link, wanted protect.Invite) error {
+			_, err := r.CreateInvite(t.Context(), link, wanted)
+			return err
+		}
+		before := r.stored()
+		for field, all := range map[string][]protect.Invite{
+			"name":     {{}, {Name: " "}, {Name: "a\nb"}, {Name: "\xff"}, {Name: strings.Repeat("é", 101)}, {Name: strings.Repeat("a", 100_000)}},
+			"max_uses": {{Name: "a", MaxUses: -1}},
+			"ttl":      {{Name: "a", ExpiresAt: time.Now()}, {Name: "a", ExpiresAt: time.Now().AddDate(2, 0, 0)}},
+		} {
+			for _, wanted := range all {
+				assert.Equal(t, field, badField(t, create(launch, wanted)))
+			}
+		}
+		assert.ErrorIs(t, create(other, protect.Invite{Name: "a"}), protect.ErrUnprotected)
+		assert.Equal(t, before, r.stored())
+
+		require.NoError(t, r.update(protect.Change{Hint: new(strings.Repeat("🔥", 200))}))
+		for range 100 {
+			r.invite(protect.Invite{Name: strings.Repeat("🔥", 100)})
+		}
+		before = r.stored()
+		assert.Less(t, len(before), 1<<16-1024, "with the longest hash, it must fit MySQL's BLOB")
+		assert.ErrorContains(t, create(launch, protect.Invite{Name: "a"}), "100 invites")
+		assert.Equal(t, before, r.stored())
+	})
+}
+
+func TestEventsNameTheInviteAndNothingPrintsItsSecrets(t *testing.T) {
+	var out bytes.Buffer
+	withRig(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&out, nil))}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{Name: "Private name", MaxUses: 2})
+		_, _ = r.Redeem(t.Context(), r.status(launch), invite.Token, client(0))
+		assert.Equal(t, 2, count([]error{r.accept(invite), r.try(invite.Password), r.accept(invite)}, nil))
+		record, err := r.cfg.Store.Get(t.Context(), launch.ID)
+		require.NoError(t, err)
+		fmt.Fprintf(&out, "%+v %#v %+v", record, record, r.status(launch))
+		assert.NotContains(t, r.stored(), string(invite.Token[13:]))
+		require.NoError(t, r.WithdrawInvite(t.Context(), launch, invite.ID))
+		assert.NotContains(t, out.String(), "Private name")
+
+		var told []string
+		for _, e := range r.trail.take() {
+			assert.Equal(t, protect.Invite{ID: invite.ID, Name: "Private name"}, protect.Invite{ID: e.Invite.ID, Name: e.Invite.Name, Password: e.Invite.Password, Token: e.Invite.Token})
+			told = append(told, fmt.Sprint(e.Outcome, " ", e.Invite.Uses))
+		}
+		assert.Equal(t, []string{"invited 0", "correct 1", "correct 2", "invalid 2", "invite_withdrawn 2"}, told)
+		assert.Equal(t, 5, strings.Count(out.String(), "invite_id="+invite.ID))
+		fmt.Fprintf(&out, "%+v", invite)
+		require.NoError(t, json.NewEncoder(&out).Encode(invite))
+		assert.NotContains(t, out.String(), string(invite.Token))
+		assert.NotContains(t, out.String(), string(invite.Password))
+	})
+}
+
+func goldenInvites(tb testing.TB) (record protect.Record, data []byte) {
+	data, err := hex.DecodeString(string(golden(tb, "record-v2.hex")))
+	require.NoError(tb, err)
+	require.NoError(tb, record.UnmarshalBinary(data))
+	return record, data
+}
+
+func TestGoldenInvitesStillWork(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		record, data := goldenInvites(t)
+		r.restore(record)
+		assert.Equal(t, string(data), r.stored())
+		began, all := time.Now().UTC(), r.invites()
+		require.Len(t, all, 2)
+		assert.Equal(t, []protect.Invite{
+			{ID: all[0].ID, Name: "Print shop 🖨", MaxUses: 4, Uses: 2, ExpiresAt: began.Add(time.Hour), CreatedAt: began, FirstUsedAt: began, LastUsedAt: began},
+			{ID: all[1].ID, Name: "Unused", CreatedAt: began},
+		}, all)
+		held := strings.Fields(string(golden(t, "invite-v2.txt")))
+		require.Len(t, held, 5)
+		assert.Equal(t, 3, r.named(all[0], []protect.Proof{
+			{Cookie: protect.Secret(held[2])}, {Token: protect.Secret(held[3])}, {Ticket: protect.Secret(held[4])},
+		}))
+		assert.NoError(t, r.try(protect.Secret(held[0])))
+		assert.NoError(t, r.accept(protect.Invite{Token: protect.Secret(held[1])}))
+		assert.NoError(t, r.try(right))
+
+		for end := range data {
+			assert.Error(t, new(protect.Record).UnmarshalBinary(data[:end]))
+		}
+		assert.Error(t, new(protect.Record).UnmarshalBinary(append(data, 0)))
+	})
+}
+
+func FuzzRecordWithInvites(f *testing.F) {
+	_, data := goldenInvites(f)
+	f.Add(data, string(golden(f, "invite-v2.txt")[:19]))
+	f.Add(data[:len(data)-8], "inv")
+	f.Add(data, strings.Fields(string(golden(f, "invite-v2.txt")))[1])
+	f.Fuzz(func(t *testing.T, data []byte, token string) {
+		var record protect.Record
+		if record.UnmarshalBinary(data) != nil {
+			return
+		}
+		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+			r.restore(record)
+			require.Equal(t, string(data), r.stored())
+			all := r.invites()
+			require.Equal(t, data[0] == 2, len(all) > 0)
+			if r.accept(protect.Invite{Token: protect.Secret(token)}) == nil {
+				require.Equal(t, strings.Fields(string(golden(t, "invite-v2.txt")))[1][13:], token[13:])
+			}
+			for _, invite := range all {
+				require.NoError(t, r.WithdrawInvite(t.Context(), launch, invite.ID))
+			}
+			require.Equal(t, byte(1), r.stored()[0])
+		})
+	})
+}
