@@ -43,6 +43,9 @@ func (a *audit) emit(ctx context.Context, e Event) {
 		logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
 	}
 	if a.onEvent != nil {
+		// The hook may keep the event, and some frameworks reuse a request's memory.
+		e.Link = Link{strings.Clone(e.Link.ID), strings.Clone(e.Link.Domain), strings.Clone(e.Link.Code)}
+		e.Client.UserAgent, e.Invite.Name = strings.Clone(e.Client.UserAgent), strings.Clone(e.Invite.Name)
 		a.onEvent(ctx, e)
 	}
 }

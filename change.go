@@ -78,7 +78,7 @@ func (g *Gate) plan(change Change) (plan, error) {
 		if err != nil {
 			return p, err
 		}
-		p.Hint = &hint
+		p.Hint = new(strings.Clone(hint)) // a store may keep it, and some frameworks reuse a request's memory
 	}
 	if p.Classification != "" {
 		p.Classification = Classification(strings.ToLower(strings.TrimSpace(string(p.Classification))))
@@ -135,7 +135,7 @@ func (p *plan) readSecret(gatePolicy Policy) error {
 		if err != nil {
 			return &InputError{field, "the hash cannot be imported: " + err.Error()}
 		}
-		p.hash, p.imported = Secret(parsed.Encode()), true
+		p.hash, p.imported = Secret(strings.Clone(parsed.Encode())), true
 	}
 	return nil
 }
