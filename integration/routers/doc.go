@@ -1,2 +1,3 @@
-// Package routers tests the recipes in docs/routers.md.
+// Package routers holds the recipes in docs/routers.md, and tests them. Package
+// browser runs them in Chromium.
 package routers

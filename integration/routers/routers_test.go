@@ -45,13 +45,13 @@ func (h host) gin(c *gin.Context) {
 
 var recipes = map[string]func(host) http.Handler{
 	"ServeMux": func(h host) http.Handler {
-		mux := http.NewServeMux()
-		mux.Handle("/{code}", h.guard.Wrap(h))
+		mux, guard, redirect := http.NewServeMux(), h.guard, h
+		mux.Handle("/{code}", guard.Wrap(redirect))
 		return mux
 	},
 	"chi": func(h host) http.Handler {
-		router := chi.NewRouter()
-		router.With(h.guard.Wrap).Handle("/{code}", h)
+		router, guard, redirect := chi.NewRouter(), h.guard, h
+		router.With(guard.Wrap).Handle("/{code}", redirect)
 		return router
 	},
 	"echo": func(h host) http.Handler {

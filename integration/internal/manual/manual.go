@@ -1,0 +1,39 @@
+// Package manual ties the recipes in docs/ to the code that tests them.
+package manual
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var goBlock = regexp.MustCompile("(?s)```go\n(.*?)```")
+
+// AssertQuoted checks that each Go block of a page is, spacing aside, in the package under test.
+func AssertQuoted(t *testing.T, page string) {
+	t.Helper()
+	files, err := filepath.Glob("*.go")
+	require.NoError(t, err)
+	var source string
+	for _, file := range files {
+		source += squeeze(read(t, file))
+	}
+	blocks := goBlock.FindAllStringSubmatch(read(t, page), -1)
+	require.NotEmpty(t, blocks)
+	for _, block := range blocks {
+		assert.True(t, strings.Contains(source, squeeze(block[1])), "%s has a recipe that no test runs:\n%s", page, block[1])
+	}
+}
+
+func read(t *testing.T, path string) string {
+	content, err := os.ReadFile(path)
+	require.NoError(t, err)
+	return string(content)
+}
+
+func squeeze(text string) string { return strings.Join(strings.Fields(text), " ") }
