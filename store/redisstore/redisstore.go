@@ -32,6 +32,8 @@ const tripSize = 256
 
 type sharesTrips = batch.Mark
 
+var _ batch.Marked = Store{}.sharesTrips
+
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
 // its Store uses it as both. Calls that arrive together share their trips to Redis.
 type Store struct {

@@ -36,6 +36,8 @@ type Config struct {
 
 type sharesTrips = batch.Mark
 
+var _ batch.Marked = Store{}.sharesTrips
+
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
 // its Store uses it as both. Calls that arrive together share their trips to the
 // database, and expired counters are cleared as it is used.

@@ -36,10 +36,8 @@ func (s *Store) DeleteTx(ctx context.Context, tx Tx, linkID string) error {
 
 // execTx runs a statement whose last parameter is the link's ID.
 func (s *Store) execTx(ctx context.Context, tx Tx, linkID, statement string, args ...any) error {
-	// A pool has the method too, and would leave the link public for a moment.
-	switch tx.(type) {
-	case driver.Tx, *sql.Conn:
-	default:
+	// A pool or a connection has the method too, and would leave the link public for a moment.
+	if _, ok := tx.(driver.Tx); !ok {
 		return fmt.Errorf("sqlstore: tx is a %T, not a transaction; begin one, and write the link's row in it too", tx)
 	}
 	if err := linkid.Check(linkID); err != nil {
