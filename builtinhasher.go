@@ -56,9 +56,12 @@ func (h builtinHasher) settingFor(secret Secret) (hashes.Algorithm, int) {
 }
 
 // equivalentCost converts a cost between algorithms, taking their defaults as
-// equal. Argon2's memory cost has no equivalent, so it converts to zero.
+// equal. The memory cost of Argon2 and scrypt has no equivalent, so it converts to zero.
 func equivalentCost(from hashes.Algorithm, cost int, to hashes.Algorithm) int {
 	rounds := func(bcryptCost int) int64 { return int64(defaultPBKDF2Rounds) << bcryptCost >> defaultBcryptCost }
+	if from == hashes.BcryptSHA256 {
+		from = hashes.Bcrypt
+	}
 	switch from {
 	case to:
 		return cost

@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/base64"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
@@ -15,17 +16,21 @@ import (
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/crypto/bcrypt"
+	"golang.org/x/crypto/scrypt"
 )
 
 // Algorithm is a family of hashes.
 type Algorithm string
 
-// The algorithms that Parse knows. Argon2 is read but never written.
+// The algorithms that Parse knows. Only Bcrypt and PBKDF2 are ever written.
 const (
 	Bcrypt   Algorithm = "bcrypt"
 	PBKDF2   Algorithm = "pbkdf2-sha256"
 	Argon2i  Algorithm = "argon2i"
 	Argon2id Algorithm = "argon2id"
+	Scrypt   Algorithm = "scrypt"
+	// BcryptSHA256 is Django's bcrypt of a SHA-256 digest, which reads the whole secret.
+	BcryptSHA256 Algorithm = "bcrypt_sha256"
 )
 
 // Bounds on the work that a stored hash may demand: a few seconds at most.
@@ -38,6 +43,12 @@ const (
 	maxArgonPasses  = 32
 	maxArgonWork    = 2 << 20 // KiB × passes
 	maxArgonThreads = 64
+
+	maxScryptKiB       = 256 << 10
+	maxScryptBlockSize = 32
+	maxScryptLanes     = 16
+	maxScryptWork      = 1 << 20 // KiB × lanes; each lane passes over the memory twice
+	scryptBlocksPerKiB = 8
 )
 
 // BcryptBytes is how much of a secret bcrypt reads.
@@ -46,12 +57,13 @@ const BcryptBytes = 72
 // Hash is a parsed hash whose work factors are within bounds.
 type Hash struct {
 	Algorithm Algorithm
-	Cost      int // bcrypt's cost, PBKDF2's rounds or Argon2's passes
+	Cost      int // bcrypt's cost, PBKDF2's rounds, Argon2's passes or scrypt's N
 
 	bcrypt    string
 	salt, key []byte
 	kib       uint32
-	threads   uint8
+	threads   uint8 // p, of Argon2 or scrypt
+	blockSize int   // scrypt's r
 }
 
 // New hashes secret with bcrypt or PBKDF2 and a fresh salt.
@@ -75,6 +87,10 @@ func (h Hash) Encode() string {
 	switch h.Algorithm {
 	case Bcrypt:
 		return h.bcrypt
+	case BcryptSHA256:
+		return djangoBcryptSHA256 + h.bcrypt
+	case Scrypt:
+		return fmt.Sprintf("%s%d:%d:%d$%s$%x", werkzeugScrypt, h.Cost, h.blockSize, h.threads, h.salt, h.key)
 	case PBKDF2:
 		text := fmt.Sprintf("$pbkdf2-sha256$%d$%s$%s", h.Cost, b64(h.salt), b64(h.key))
 		return strings.ReplaceAll(text, "+", ".")
@@ -86,10 +102,12 @@ func (h Hash) Encode() string {
 // Work is roughly how long a check takes on one core. It is for comparing hashes.
 func (h Hash) Work() time.Duration {
 	switch h.Algorithm {
-	case Bcrypt:
+	case Bcrypt, BcryptSHA256:
 		return 60 * time.Microsecond << h.Cost
 	case PBKDF2:
 		return 100 * time.Nanosecond * time.Duration(h.Cost)
+	case Scrypt:
+		return 2 * time.Microsecond * time.Duration(h.kib) * time.Duration(h.threads)
 	default:
 		return time.Microsecond * time.Duration(h.kib) * time.Duration(h.Cost)
 	}
@@ -97,8 +115,13 @@ func (h Hash) Work() time.Duration {
 
 // Matches reports whether the whole of secret is what was hashed.
 func (h Hash) Matches(secret string) (bool, error) {
+	defer reclaim(h.kib)
 	var key []byte
 	switch h.Algorithm {
+	case BcryptSHA256:
+		digest := sha256.Sum256([]byte(secret))
+		secret = hex.EncodeToString(digest[:])
+		fallthrough
 	case Bcrypt:
 		err := bcrypt.CompareHashAndPassword([]byte(h.bcrypt), []byte(secret[:min(len(secret), BcryptBytes)]))
 		if err != nil && !errors.Is(err, bcrypt.ErrMismatchedHashAndPassword) {
@@ -108,6 +131,11 @@ func (h Hash) Matches(secret string) (bool, error) {
 	case PBKDF2:
 		var err error
 		if key, err = pbkdf2.Key(sha256.New, secret, h.salt, h.Cost, len(h.key)); err != nil {
+			return false, err
+		}
+	case Scrypt:
+		var err error
+		if key, err = scrypt.Key([]byte(secret), h.salt, h.Cost, h.blockSize, int(h.threads), len(h.key)); err != nil {
 			return false, err
 		}
 	case Argon2i:

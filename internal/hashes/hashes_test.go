@@ -3,8 +3,10 @@ package hashes
 import (
 	"encoding/json"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -16,7 +18,10 @@ const (
 	tail = "$" + salt + "$" + key
 )
 
-var bcryptTail = strings.Repeat("a", 53)
+var (
+	bcryptTail = strings.Repeat("a", 53)
+	scryptTail = "$" + salt + "$" + strings.Repeat("ab", 64)
+)
 
 // refused maps each bad hash to what its error must say.
 var refused = map[string]string{
@@ -44,6 +49,25 @@ var refused = map[string]string{
 	"$argon2id$v=19$m=64,t=1,p=1,data=x" + tail:           "exactly",
 	"$argon2id$v=19$m=64,t=1,p=1$" + salt + "$":           "a key of",
 	"$pbkdf2-sha256$1" + tail + strings.Repeat("=", 5120): "512 bytes",
+
+	"argon2$argon2d$v=19$m=64,t=1,p=1" + tail:      "unknown",
+	"argon2$argon2id$v=19$m=262145,t=1,p=1" + tail: "(m)",
+	"bcrypt$$2b$17$" + bcryptTail:                  "bcrypt cost",
+	"bcrypt_sha256$$2b$17$" + bcryptTail:           "bcrypt cost",
+	"bcrypt_sha256$bcrypt$$2b$10$" + bcryptTail:    "malformed bcrypt",
+	"scrypt:32768:8" + scryptTail:                  "N:r:p",
+	"scrypt:32768:8:1":                             "N:r:p",
+	"scrypt:1:8:1" + scryptTail:                    "(N)",
+	"scrypt:32767:8:1" + scryptTail:                "power of two",
+	"scrypt:524288:8:1" + scryptTail:               "(N)",
+	"scrypt:131072:17:1" + scryptTail:              "(N)",
+	"scrypt:16:0:1" + scryptTail:                   "(r)",
+	"scrypt:16:33:1" + scryptTail:                  "(r)",
+	"scrypt:16:8:0" + scryptTail:                   "(p)",
+	"scrypt:16:8:17" + scryptTail:                  "(p)",
+	"scrypt:262144:8:5" + scryptTail:               "(p)",
+	"scrypt:16:8:1" + scryptTail + "ab":            "64-byte key",
+	"scrypt:16:8:1" + tail:                         "64-byte key",
 }
 
 func TestParseSaysWhyAndQuotesNothing(t *testing.T) {
@@ -82,14 +106,42 @@ func TestEncodeWritesPasslibsFormat(t *testing.T) {
 	assert.Equal(t, fromPasslib, hash.Encode())
 }
 
-func FuzzParse(f *testing.F) {
-	data, err := os.ReadFile("../../testdata/hashes.json")
-	require.NoError(f, err)
-	var vectors []struct{ Hash string }
-	require.NoError(f, json.Unmarshal(data, &vectors))
-	for _, v := range vectors {
-		f.Add(v.Hash)
+func TestScryptsWorkFollowsEveryParameter(t *testing.T) {
+	work := func(params string) time.Duration {
+		hash, err := Parse("scrypt:" + params + scryptTail)
+		require.NoError(t, err)
+		return hash.Work()
 	}
+	usual := work("32768:8:1")
+	assert.InEpsilon(t, Hash{Algorithm: Bcrypt, Cost: 10}.Work(), usual, 0.5)
+	for _, doubled := range []string{"65536:8:1", "32768:16:1", "32768:8:2"} {
+		assert.Equal(t, 2*usual, work(doubled), doubled)
+	}
+	assert.Equal(t, 32*usual, work("262144:8:4"))
+}
+
+func TestLargeCheckLeavesNoMemoryBehind(t *testing.T) {
+	hash, err := Parse("$argon2id$v=19$m=131072,t=1,p=1" + tail)
+	require.NoError(t, err)
+	_, err = hash.Matches("wrong")
+	require.NoError(t, err)
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	assert.Less(t, stats.HeapSys-stats.HeapReleased, uint64(128<<20))
+}
+
+func FuzzParse(f *testing.F) {
+	for _, name := range []string{"hashes.json", "hashes-more.json"} {
+		data, err := os.ReadFile("../../testdata/" + name)
+		require.NoError(f, err)
+		var vectors []struct{ Hash string }
+		require.NoError(f, json.Unmarshal(data, &vectors))
+		for _, v := range vectors {
+			f.Add(v.Hash)
+		}
+	}
+	f.Add("scrypt:4:1:2" + scryptTail)
+	f.Add("bcrypt_sha256$$2a$04$" + bcryptTail)
 	for text := range refused {
 		f.Add(text)
 	}
@@ -104,7 +156,10 @@ func FuzzParse(f *testing.F) {
 		stored, err := Parse(hash.Encode())
 		require.NoError(t, err, "what is imported must be readable")
 		require.Equal(t, hash, stored)
-		most := map[Algorithm]int{Bcrypt: MaxBcryptCost, PBKDF2: MaxPBKDF2Rounds, Argon2i: maxArgonPasses, Argon2id: maxArgonPasses}
+		most := map[Algorithm]int{
+			Bcrypt: MaxBcryptCost, BcryptSHA256: MaxBcryptCost, PBKDF2: MaxPBKDF2Rounds,
+			Argon2i: maxArgonPasses, Argon2id: maxArgonPasses, Scrypt: 1 << 21,
+		}
 		require.LessOrEqual(t, hash.Cost, most[hash.Algorithm])
 		require.LessOrEqual(t, hash.kib, uint32(maxArgonKiB))
 		if hash.Cost <= 4 && hash.kib <= 256 {

@@ -11,11 +11,20 @@ import (
 	"strings"
 )
 
-const maxLength = 512
+const (
+	maxLength = 512
+
+	djangoArgon2       = "argon2"
+	djangoBcrypt       = "bcrypt$"
+	djangoBcryptSHA256 = "bcrypt_sha256$"
+	werkzeugScrypt     = "scrypt:"
+	scryptKeyBytes     = 64
+)
 
 var errUnknown = errors.New("unknown hash format; the known ones are bcrypt ($2a$, $2b$, $2y$), " +
 	"PBKDF2-SHA256 from passlib ($pbkdf2-sha256$), Django (pbkdf2_sha256$), Werkzeug (pbkdf2:sha256:) " +
-	"and Sink (sink-pwd:v1:), $argon2id$ and $argon2i$, and any of them behind Nextcloud's N| prefix")
+	"and Sink (sink-pwd:v1:), $argon2id$ and $argon2i$, Django's argon2$, bcrypt$ and bcrypt_sha256$, " +
+	"Werkzeug's scrypt:, and any of them behind Nextcloud's N| prefix")
 
 var (
 	nextcloudPrefix = regexp.MustCompile(`^[0-9]\|`)
@@ -64,14 +73,22 @@ func Parse(text string) (Hash, error) {
 	}
 	switch {
 	case strings.HasPrefix(text, "$2a$"), strings.HasPrefix(text, "$2b$"), strings.HasPrefix(text, "$2y$"):
-		return parseBcrypt(text)
+		return parseBcrypt(Bcrypt, text)
 	case strings.HasPrefix(text, "$argon2id$"), strings.HasPrefix(text, "$argon2i$"):
 		return parseArgon2(text)
+	case strings.HasPrefix(text, djangoArgon2+"$argon2id$"), strings.HasPrefix(text, djangoArgon2+"$argon2i$"):
+		return parseArgon2(text[len(djangoArgon2):])
+	case strings.HasPrefix(text, djangoBcrypt):
+		return parseBcrypt(Bcrypt, text[len(djangoBcrypt):])
+	case strings.HasPrefix(text, djangoBcryptSHA256):
+		return parseBcrypt(BcryptSHA256, text[len(djangoBcryptSHA256):])
+	case strings.HasPrefix(text, werkzeugScrypt):
+		return parseScrypt(text[len(werkzeugScrypt):])
 	}
 	return Hash{}, errUnknown
 }
 
-func parseBcrypt(text string) (Hash, error) {
+func parseBcrypt(algorithm Algorithm, text string) (Hash, error) {
 	match := bcryptShape.FindStringSubmatch(text)
 	if match == nil {
 		return Hash{}, errors.New("malformed bcrypt hash: want 60 characters of bcrypt's alphabet")
@@ -80,7 +97,7 @@ func parseBcrypt(text string) (Hash, error) {
 	if err != nil {
 		return Hash{}, err
 	}
-	return Hash{Algorithm: Bcrypt, Cost: cost, bcrypt: text}, nil
+	return Hash{Algorithm: algorithm, Cost: cost, bcrypt: text}, nil
 }
 
 func parseArgon2(text string) (Hash, error) {
@@ -117,6 +134,39 @@ func parseArgon2(text string) (Hash, error) {
 	return Hash{
 		Algorithm: Algorithm(fields[1]), Cost: passes,
 		kib: uint32(kib), threads: uint8(threads), salt: salt, key: key,
+	}, nil
+}
+
+func parseScrypt(text string) (Hash, error) {
+	fields := strings.Split(text, "$")
+	params := strings.Split(fields[0], ":")
+	if len(fields) != 3 || len(params) != 3 {
+		return Hash{}, errors.New("malformed scrypt hash: want N:r:p, salt and key")
+	}
+	blockSize, err := bounded("scrypt block size (r)", params[1], 1, maxScryptBlockSize)
+	if err != nil {
+		return Hash{}, err
+	}
+	cost, err := bounded("scrypt cost (N) at this block size", params[0], 2, maxScryptKiB*scryptBlocksPerKiB/blockSize)
+	if err != nil {
+		return Hash{}, err
+	}
+	if cost&(cost-1) != 0 {
+		return Hash{}, errors.New("scrypt cost (N) must be a power of two")
+	}
+	kib := max(1, cost*blockSize/scryptBlocksPerKiB)
+	lanes, err := bounded("scrypt parallelism (p) at this memory", params[2], 1, min(maxScryptLanes, maxScryptWork/kib))
+	if err != nil {
+		return Hash{}, err
+	}
+	salt := []byte(fields[1])
+	key, err := hex.DecodeString(fields[2])
+	if err != nil || len(salt) == 0 || len(salt) > 128 || len(key) != scryptKeyBytes {
+		return Hash{}, errors.New("malformed scrypt hash: want a salt of 1 to 128 bytes and a 64-byte key")
+	}
+	return Hash{
+		Algorithm: Scrypt, Cost: cost,
+		kib: uint32(kib), threads: uint8(lanes), blockSize: blockSize, salt: salt, key: key,
 	}, nil
 }
 
