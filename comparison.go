@@ -1,28 +1,72 @@
 package protect
 
-import "strings"
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/protect/protect/internal/fold"
+	"github.com/protect/protect/internal/hashes"
+)
 
 // comparison is one attempt on its way through the gate.
 type comparison struct {
 	record    Record
 	status    Status
-	cleaned   Secret   // empty if only an imported hash could accept the text
-	spellings []Secret // what to try against the hash
+	cleaned   Secret     // the folded form of what was typed; empty if it could not be set today
+	spellings []spelling // what to try against the hash, likeliest first
 
-	compared   bool // the attempt could have learnt something, so it counts
-	correct    bool
-	upgradable bool // the slow hash confirmed the whole of cleaned
+	compared bool // the attempt could have learnt something, so it counts
+	correct  bool
+	hashed   spelling // the one that the slow hash confirmed, if any
 }
 
+// spelling is a text that the stored hash may have been made from.
+type spelling struct {
+	text Secret
+	// upgradable says that, if so, a hash of cleaned can safely take its place.
+	upgradable bool
+}
+
+// prepare lists the spellings, since a record does not say whether its secret was folded.
 func (c *comparison) prepare(typed Secret) error {
-	cleaned, err := cleanSecret("secret", c.status.Type, typed)
+	kind := c.status.Type
+	cleaned, err := cleanSecret("secret", kind, typed)
+	c.cleaned = cleaned
 	if err == nil {
-		c.cleaned, c.spellings = cleaned, []Secret{cleaned}
+		c.add(cleaned, true)
+	}
+	unfolded, ok := unfoldedSecret(kind, typed)
+	safe := ok && keepsStrength(unfolded, cleaned)
+	if ok {
+		c.add(unfolded, safe)
 	}
 	// Other systems did not all clean. NUL stays out: hashes pad with it.
-	if c.record.imported && typed != cleaned && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {
-		c.spellings = append(c.spellings, typed)
-		return nil
+	if c.record.imported && typed != "" && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {
+		c.add(typed, safe)
 	}
-	return err
+	if err == nil && kind == TypePassword {
+		c.add(Secret(fold.Keystrokes(string(typed))), false)
+	}
+	if len(c.spellings) == 0 {
+		return err
+	}
+	return nil
+}
+
+func (c *comparison) add(text Secret, upgradable bool) {
+	// At exactly 72 bytes too, the real password may be longer than this.
+	if c.record.imported && len(text) >= hashes.BcryptBytes && strings.HasPrefix(string(c.record.secretHash()), "$2") {
+		text, upgradable = text[:hashes.BcryptBytes], false
+	}
+	if !slices.ContainsFunc(c.spellings, func(s spelling) bool { return s.text == text }) {
+		c.spellings = append(c.spellings, spelling{text, upgradable})
+	}
+}
+
+// keepsStrength is false where folding leaves so little of a secret that it would be
+// much easier to guess.
+func keepsStrength(unfolded, folded Secret) bool {
+	before, after := utf8.RuneCountInString(string(unfolded)), utf8.RuneCountInString(string(folded))
+	return after >= min(before, defaultPolicy.MinLength) && 2*after >= before
 }

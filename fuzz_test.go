@@ -4,8 +4,11 @@ import (
 	"encoding/base64"
 	"strings"
 	"testing"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/protect/protect"
 )
@@ -82,7 +85,7 @@ func FuzzRecord(f *testing.F) {
 }
 
 func FuzzAcceptedSecretOpens(f *testing.F) {
-	for _, seed := range []string{"hunter2", " cafe\u0301\n", "００４２", "a\x00bc", "\xff\xfe", "a" + strings.Repeat("\u0301", 40)} {
+	for _, seed := range []string{"hunter2", " cafe\u0301\n", "００４２", "a\x00bc", "\xff\xfe", "a" + strings.Repeat("\u0301", 40), "004 217", "«\u00a0a—b\u200b »"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, typed string) {
@@ -95,6 +98,29 @@ func FuzzAcceptedSecretOpens(f *testing.F) {
 					require.NoError(t, r.try(secret))
 				}
 			}
+		})
+	})
+}
+
+func FuzzOldSecretOpensBeforeAndAfterItsUpgrade(f *testing.F) {
+	for _, seed := range []string{"hunter2", "tom’s—café ", "\u200b\u200b", "a\u200b\u200b\u200b", "12-34", "٤\u200b٢", "\u200b a\u0301"} {
+		f.Add(seed, false)
+		f.Add(seed, true)
+	}
+	f.Fuzz(func(t *testing.T, typed string, imported bool) {
+		stored := norm.NFC.String(strings.TrimSpace(typed))
+		if imported {
+			stored = typed
+		}
+		if stored == "" || max(len(typed), len(stored)) > 1024 || strings.Contains(typed, "\x00") ||
+			!imported && (!utf8.ValidString(typed) || strings.ContainsFunc(stored, unicode.IsControl)) {
+			return
+		}
+		withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
+			r.storeUnfolded(protect.TypePassword, protect.Secret(stored), imported)
+			require.NoError(t, r.try(protect.Secret(typed)))
+			require.NoError(t, r.try(protect.Secret(typed)))
+			require.NoError(t, r.try(protect.Secret(stored)))
 		})
 	})
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"runtime"
-	"strings"
 	"time"
 
 	"github.com/protect/protect/internal/hashes"
@@ -74,10 +73,15 @@ func (h *hashing) hash(queue context.Context, link Link, secret, replaces Secret
 
 // compare returns nil only for the right secret.
 func (h *hashing) compare(queue context.Context, c *comparison) (err error) {
+	// Only the very text that the hash accepted is remembered: its folded form may not open.
 	recall := func() bool {
-		match, compared := h.memory.Recall(c.status.epoch, string(c.spellings[0]))
-		c.correct, c.compared = match, c.compared || compared
-		return match
+		for _, s := range c.spellings {
+			match, compared := h.memory.Recall(c.status.epoch, string(s.text))
+			if c.correct, c.compared = match, c.compared || compared; match {
+				break
+			}
+		}
+		return c.correct
 	}
 	if !recall() {
 		if cause := h.poolFor(c.record.secretHash()).Run(queue, c.status.Link.ID, recall, func() { err = h.compareWithHash(c) }); cause != nil {
@@ -94,22 +98,15 @@ func (h *hashing) compare(queue context.Context, c *comparison) (err error) {
 }
 
 func (h *hashing) compareWithHash(c *comparison) error {
-	hash := c.record.secretHash()
-	truncates := c.record.imported && strings.HasPrefix(string(hash), "$2")
-	for _, secret := range c.spellings {
-		// At exactly 72 bytes too, the real password may be longer than this.
-		partial := truncates && len(secret) >= hashes.BcryptBytes
-		if partial {
-			secret = secret[:hashes.BcryptBytes]
-		}
-		match, err := h.hasher.Verify(secret, hash)
+	for _, s := range c.spellings {
+		match, err := h.hasher.Verify(s.text, c.record.secretHash())
 		if err != nil {
 			return err
 		}
 		c.compared = true
 		if match {
-			c.correct, c.upgradable = true, !partial && c.cleaned != ""
-			h.memory.Remember(c.status.epoch, string(c.spellings[0]))
+			c.correct, c.hashed = true, s
+			h.memory.Remember(c.status.epoch, string(s.text))
 			break
 		}
 	}
@@ -117,5 +114,6 @@ func (h *hashing) compareWithHash(c *comparison) error {
 }
 
 func (h *hashing) wantsUpgrade(c *comparison) bool {
-	return c.upgradable && (c.record.imported || h.hasher.Outdated(c.cleaned, c.record.secretHash()))
+	return c.hashed.upgradable &&
+		(c.record.imported || c.hashed.text != c.cleaned || h.hasher.Outdated(c.cleaned, c.record.secretHash()))
 }

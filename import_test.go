@@ -1,10 +1,13 @@
 package protect_test
 
 import (
+	"crypto/sha256"
 	"encoding/json"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -15,10 +18,14 @@ import (
 type vector struct{ Writer, Password, Hash string }
 
 func vectors(tb testing.TB) (all []vector) {
-	data, err := os.ReadFile("testdata/hashes.json")
-	require.NoError(tb, err)
-	require.NoError(tb, json.Unmarshal(data, &all))
-	require.NotEmpty(tb, all)
+	for _, name := range []string{"hashes.json", "hashes-more.json"} {
+		data, err := os.ReadFile("testdata/" + name)
+		require.NoError(tb, err)
+		var some []vector
+		require.NoError(tb, json.Unmarshal(data, &some))
+		require.NotEmpty(tb, some)
+		all = append(all, some...)
+	}
 	return all
 }
 
@@ -29,14 +36,14 @@ func hashOf(t *testing.T, hasher protect.Hasher, secret protect.Secret) protect.
 }
 
 func TestImportedHashesOpenAndUpgrade(t *testing.T) {
-	cleaned := strings.NewReplacer("e\u0301", "\u00e9", "space ", "space")
+	cleaned := strings.NewReplacer("e\u0301", "\u00e9", "space ", "space", "\u2019", "'")
 	for _, v := range vectors(t) {
 		t.Run(v.Writer+"/"+v.Password, func(t *testing.T) {
 			t.Parallel()
 			withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
 				r.set(launch, protect.Protection{PasswordHash: protect.Secret(v.Hash)})
 				assert.NotContains(t, r.stored(), "MTIz", "Sink's last field is part of the password")
-				if v.Password == "secret123" {
+				if v.Password == "secret123" || v.Password == "hunter2" {
 					r.fail(1)
 				}
 				require.True(t, r.status(launch).Imported)
@@ -78,10 +85,40 @@ func TestImportsThatCannotBeUpgradedKeepWorking(t *testing.T) {
 	}
 }
 
+func TestOnlyDjangosPlainBcryptStopsAt72Bytes(t *testing.T) {
+	long := repeat("a", 72)
+	withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
+		r.set(launch, protect.Protection{PasswordHash: "bcrypt$" + hashOf(t, protect.Bcrypt(4), long)})
+		assert.NoError(t, r.try(long+"typo"))
+		assert.True(t, r.status(launch).Imported)
+
+		r = r.replica(using(protect.Bcrypt(4)))
+		for secret, upgraded := range map[protect.Secret]string{long + "tail": "$pbkdf2-sha256$18750$", long: "$2a$05$"} {
+			digest := protect.Secret(fmt.Sprintf("%x", sha256.Sum256([]byte(secret))))
+			r.set(launch, protect.Protection{PasswordHash: "bcrypt_sha256$" + hashOf(t, protect.Bcrypt(5), digest)})
+			assert.ErrorIs(t, r.try(long+"typo"), protect.ErrWrongSecret)
+			assert.ErrorIs(t, r.try(digest), protect.ErrWrongSecret)
+			assert.NoError(t, r.try(secret))
+			assert.False(t, r.status(launch).Imported)
+			assert.Contains(t, r.stored(), upgraded, "the cost is kept")
+		}
+	})
+}
+
+func TestDearScryptHashesWaitAmongThemselves(t *testing.T) {
+	withRig(t, protect.Config{HashWorkers: 1}, func(t *testing.T, r *rig) {
+		r.set(other, protect.Protection{PasswordHash: "scrypt:16384:8:5$salt$" + repeat("ab", 64)})
+		once(r.hasher, "Verify", func() { time.Sleep(time.Minute) })
+		wait := start(1, func(int) error { return r.tryLink(other, wrong, 9) })
+		assert.NoError(t, r.try(right))
+		assert.ErrorIs(t, wait()[0], protect.ErrWrongSecret)
+	})
+}
+
 func TestUnknownHashListsTheKnownFormats(t *testing.T) {
 	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
 		err := r.update(protect.Change{PasswordHash: "$1$salt$digest"})
-		for _, name := range []string{"bcrypt", "passlib", "Django", "Werkzeug", "Sink", "argon2id", "Nextcloud"} {
+		for _, name := range []string{"bcrypt", "passlib", "Django", "Werkzeug", "Sink", "argon2id", "Nextcloud", "scrypt", "bcrypt_sha256"} {
 			assert.ErrorContains(t, err, name)
 		}
 		assert.NotContains(t, err.Error(), "digest")

@@ -11,8 +11,9 @@ const maxHintLength = 200
 
 var defaultPolicy = Policy{MinLength: 4, MaxLength: 128}
 
-// Policy bounds a password's length, in Unicode code points, when it is set.
-// It never applies when one is tried. A PIN is always 4 or 6 digits.
+// Policy bounds a password's length, in Unicode code points, when it is set. It
+// counts the folded form (docs/secrets.md), so invisible characters add nothing. It
+// never applies when one is tried. A PIN is always 4 or 6 digits.
 type Policy struct {
 	MinLength int // default 4
 	MaxLength int // default 128; no secret may exceed 1,024 bytes
@@ -28,7 +29,7 @@ func (p Policy) over(base Policy) (Policy, error) {
 	return p, nil
 }
 
-// accept returns the cleaned form of a new secret.
+// accept returns the folded form of a new secret.
 func (p Policy) accept(kind Type, typed Secret) (Secret, error) {
 	field := string(kind)
 	secret, err := cleanSecret(field, kind, typed)

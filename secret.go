@@ -8,6 +8,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/protect/protect/internal/fold"
 )
 
 const (
@@ -28,27 +30,45 @@ func (Secret) LogValue() slog.Value { return slog.StringValue(redacted) }
 // MarshalText implements [encoding.TextMarshaler].
 func (Secret) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
-// cleanSecret is applied alike when a secret is set and when it is tried.
+// cleanSecret returns the folded form, alike when a secret is set and when it is tried.
 func cleanSecret(field string, kind Type, typed Secret) (Secret, error) {
-	text, err := cleanText(field, kind.noun(), string(typed), maxSecretBytes)
-	if err != nil {
-		return "", err
-	}
-	if text == "" {
-		return "", &InputError{field, "the " + kind.noun() + " is empty"}
-	}
+	folded := fold.Password
 	if kind == TypePIN {
-		text = strings.Map(asciiDigit, text)
+		folded = fold.PIN
+	}
+	text, err := cleanWith(folded, field, kind.noun(), string(typed), maxSecretBytes)
+	switch {
+	case err != nil:
+		return "", err
+	case strings.TrimSpace(string(typed)) == "":
+		return "", &InputError{field, "the " + kind.noun() + " is empty"}
+	case text == "":
+		return "", &InputError{field, "the " + kind.noun() + " has only invisible characters"}
 	}
 	return Secret(text), nil
 }
 
+// unfoldedSecret is the form that releases without folding hashed. It must never change.
+func unfoldedSecret(kind Type, typed Secret) (Secret, bool) {
+	text, err := cleanText("secret", kind.noun(), string(typed), maxSecretBytes)
+	if kind == TypePIN {
+		text = fold.Digits(text)
+	}
+	return Secret(text), err == nil && text != ""
+}
+
+func normalise(text string) string { return norm.NFC.String(strings.TrimSpace(text)) }
+
 func cleanText(field, noun, text string, maxBytes int) (string, error) {
+	return cleanWith(normalise, field, noun, text, maxBytes)
+}
+
+func cleanWith(clean func(string) string, field, noun, text string, maxBytes int) (string, error) {
 	if len(text) <= maxBytes {
 		if !utf8.ValidString(text) {
 			return "", &InputError{field, "the " + noun + " is not valid UTF-8"}
 		}
-		text = norm.NFC.String(strings.TrimSpace(text))
+		text = clean(text)
 	}
 	if len(text) > maxBytes {
 		return "", &InputError{field, fmt.Sprintf("the %s is longer than %d bytes", noun, maxBytes)}
@@ -57,16 +77,4 @@ func cleanText(field, noun, text string, maxBytes int) (string, error) {
 		return "", &InputError{field, "the " + noun + " contains a control character"}
 	}
 	return text, nil
-}
-
-// asciiDigit relies on Unicode laying out decimal digits in whole runs of 0 to 9.
-func asciiDigit(r rune) rune {
-	if !unicode.IsDigit(r) {
-		return r
-	}
-	first := r
-	for unicode.IsDigit(first - 1) {
-		first--
-	}
-	return '0' + (r-first)%10
 }

@@ -19,7 +19,7 @@ func TestSecretsTypedDifferently(t *testing.T) {
 			{password: "secret", opens: " secret\n", fails: "sec ret"},
 			{password: "\u3000secret\t", opens: "secret", fails: "secre"},
 			{password: `a+b&c%;"`, opens: `a+b&c%;"`, fails: `a b&c%;"`},
-			{password: "0042", opens: "0042", fails: "００４２"},
+			{password: "0042", opens: "００４２", fails: "٠٠٤٢"},
 			{password: repeat("a", 128), opens: repeat("a", 128), fails: repeat("a", 127) + "b"},
 			{password: repeat("🔥", 128), opens: repeat("🔥", 128), fails: repeat("🔥", 18)},
 			{password: repeat("密", 25), opens: repeat("密", 25), fails: repeat("密", 24)},
