@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -19,6 +20,7 @@ func TestEveryLanguageHasEveryPhraseAndPluralForm(t *testing.T) {
 			assert.False(t, value.IsZero(), "%s.json lacks %s", tag, field.Name)
 		}
 		assert.Contains(t, file.Wait.Sentence, "{wait}", tag)
+		assert.Contains(t, []int{0, 10}, utf8.RuneCountInString(file.Wait.Digits), "%s.json: Digits is zero to nine, or left out", tag)
 		// The longest window is 400 days, in hours.
 		counts := map[string][]int{}
 		for n := 1; n <= 400*24; n++ {

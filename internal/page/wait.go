@@ -21,11 +21,24 @@ type forms map[string]string
 // waitWords is the sentence that says how long to wait, with {wait} for the time.
 type waitWords struct {
 	Sentence                string
+	Digits                  string // zero to nine, if the language does not write 0 to 9
 	Seconds, Minutes, Hours forms
 }
 
 func category(tag language.Tag, n int) string {
-	return categories[plural.Cardinal.MatchPlural(tag, n, 0, 0, 0, 0)]
+	form := plural.Cardinal.MatchPlural(tag, n, 0, 0, 0, 0)
+	if tag == language.Hebrew && form == plural.Many {
+		form = plural.Other // x/text's CLDR 32 has a form for 20, 30 and so on that CLDR has since dropped
+	}
+	return categories[form]
+}
+
+func (w waitWords) number(n int) string {
+	digits := []rune(w.Digits)
+	if len(digits) != 10 {
+		return strconv.Itoa(n)
+	}
+	return strings.Map(func(r rune) rune { return digits[r-'0'] }, strconv.Itoa(max(n, 0)))
 }
 
 // in rounds up, so that a visitor who waits that long is not early.
@@ -39,6 +52,6 @@ func (w waitWords) in(tag language.Tag) func(time.Duration) string {
 		}
 		n := int((wait + unit - 1) / unit)
 		phrase := cmp.Or(words[category(tag, n)], words["other"], words["many"])
-		return strings.Replace(w.Sentence, "{wait}", strings.Replace(phrase, "#", strconv.Itoa(n), 1), 1)
+		return strings.Replace(w.Sentence, "{wait}", strings.Replace(phrase, "#", w.number(n), 1), 1)
 	}
 }
