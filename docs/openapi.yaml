@@ -2,7 +2,7 @@ openapi: 3.0.3
 info:
   title: protect
   version: '1'
-  description: The routes of package api, at the paths that Mount gives them. See api.md.
+  description: The routes of package api, at the paths that Mount and MountInvites give them. See api.md.
 paths:
   /api/update-password:
     put:
@@ -47,7 +47,7 @@ paths:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
     post:
       operationId: revoke
-      summary: End all cookies, tokens, access links and lockouts
+      summary: End all cookies, tokens, access links, invites and lockouts
       security: [{apiKey: []}]
       responses:
         '200':
@@ -76,6 +76,53 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/link-invites/{id}:
+    parameters: [{name: id, in: path, required: true, description: The link's ID, schema: {type: string}}]
+    post:
+      operationId: createInvite
+      summary: Make an invite, and get its password and token this once
+      security: [{apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/InviteRequest'}}}
+      responses:
+        '201':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/NewInvite'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+    get:
+      operationId: listInvites
+      summary: List a link's invites, oldest first
+      security: [{apiKey: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Invites'}}}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/link-invites/{id}/{invite}:
+    parameters:
+      - {name: id, in: path, required: true, description: The link's ID, schema: {type: string}}
+      - {name: invite, in: path, required: true, description: The invite's ID, schema: {type: string}}
+    delete:
+      operationId: withdrawInvite
+      summary: End an invite's password, link, cookies and tokens
+      security: [{apiKey: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Success'}}}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/links/{id}/verify:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -125,7 +172,9 @@ paths:
         '400': {$ref: '#/components/responses/Refused'}
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
+        '410': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '423': {$ref: '#/components/responses/Refused'}
         '429': {$ref: '#/components/responses/RetryLater'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /login:
@@ -143,7 +192,9 @@ paths:
         '400': {$ref: '#/components/responses/LoginRefused'}
         '401': {$ref: '#/components/responses/LoginRefused'}
         '403': {$ref: '#/components/responses/LoginRefused'}
+        '410': {$ref: '#/components/responses/LoginRefused'}
         '413': {$ref: '#/components/responses/LoginRefused'}
+        '423': {$ref: '#/components/responses/LoginRefused'}
         '429': {$ref: '#/components/responses/RetryLater'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /refresh_token:
@@ -286,6 +337,48 @@ components:
       properties:
         token: {type: string}
         expires_at: {type: string, format: date-time}
+    InviteRequest:
+      type: object
+      additionalProperties: false
+      required: [name]
+      properties:
+        name: {type: string, minLength: 1, maxLength: 100}
+        ttl_seconds: {type: integer, minimum: 1, maximum: 34560000, description: If absent it never expires}
+        max_uses: {type: integer, minimum: 1, maximum: 2147483647, description: If absent there is no limit}
+    Invite:
+      type: object
+      additionalProperties: false
+      required: [id, name, uses, max_uses, created_at, expires_at, first_used_at, last_used_at]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        uses: {type: integer, minimum: 0}
+        max_uses: {type: integer, minimum: 1, nullable: true}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time, nullable: true}
+        first_used_at: {type: string, format: date-time, nullable: true}
+        last_used_at: {type: string, format: date-time, nullable: true}
+    NewInvite:
+      type: object
+      additionalProperties: false
+      required: [id, name, uses, max_uses, created_at, expires_at, first_used_at, last_used_at, password, token]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        uses: {type: integer, minimum: 0}
+        max_uses: {type: integer, minimum: 1, nullable: true}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time, nullable: true}
+        first_used_at: {type: string, format: date-time, nullable: true}
+        last_used_at: {type: string, format: date-time, nullable: true}
+        password: {type: string, format: password}
+        token: {type: string, description: 'Goes in /{code}?protect_access={token}'}
+    Invites:
+      type: object
+      additionalProperties: false
+      required: [invites]
+      properties:
+        invites: {type: array, maxItems: 100, items: {$ref: '#/components/schemas/Invite'}}
     Attempt:
       type: object
       properties:

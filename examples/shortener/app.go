@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
@@ -23,6 +21,7 @@ type app struct {
 	database *database
 	counters *redis.Client
 	activity *activity
+	records  *sqlstore.Store
 	gate     *protect.Gate
 	guard    *middleware.Guard
 	api      *api.API
@@ -44,13 +43,12 @@ func newApp(ctx context.Context, opts options, out io.Writer, logger *slog.Logge
 }
 
 // addProtection is all of the library's set-up: store, gate, guard and routes.
-func (a *app) addProtection(ctx context.Context, logger *slog.Logger) error {
-	records, err := sqlstore.New(ctx, a.database.DB, sqlstore.Config{Dialect: a.database.dialect})
-	if err != nil {
+func (a *app) addProtection(ctx context.Context, logger *slog.Logger) (err error) {
+	if a.records, err = sqlstore.New(ctx, a.database.DB, sqlstore.Config{Dialect: a.database.dialect}); err != nil {
 		return err
 	}
 	cfg := protect.Config{
-		Store: records, Keys: protect.Keys{[]byte(a.secret)}, RequireRecord: true,
+		Store: a.records, Keys: protect.Keys{[]byte(a.secret)}, RequireRecord: true,
 		BackendTimeout: a.timeout, Logger: logger, OnEvent: a.activity.record,
 	}
 	if a.redis != "" {
@@ -67,7 +65,7 @@ func (a *app) addProtection(ctx context.Context, logger *slog.Logger) error {
 	if a.gate, err = protect.New(cfg); err != nil {
 		return err
 	}
-	if a.guard, err = middleware.New(a.gate, middleware.Config{TrustedProxies: a.trustedProxies}); err != nil {
+	if a.guard, err = middleware.New(a.gate, middleware.Config{TrustedProxies: a.trustedProxies, Inactive: a.inactive}); err != nil {
 		return err
 	}
 	a.api, err = api.New(a.guard, api.Config{
@@ -83,46 +81,15 @@ func (a *app) addProtection(ctx context.Context, logger *slog.Logger) error {
 			l, err := a.linkByID(r.Context(), asked.ID)
 			return l.URL, err
 		},
-		Authorize: func(r *http.Request, action api.Action, _ api.Link) error { return a.allow(a.bearerRole(r), action) },
+		Authorize: a.authorize,
 	})
-	return err
-}
-
-// loadKeys keeps generated keys in the database, where restarts and replicas find them.
-func (a *app) loadKeys(ctx context.Context, out io.Writer) (err error) {
-	if a.secret == "" {
-		if a.secret, _, err = a.database.keep(ctx, "secret", rand.Text()+rand.Text()); err != nil {
-			return err
-		}
-	}
-	if a.apiKey == "" {
-		var created bool
-		if a.apiKey, created, err = a.database.keep(ctx, "api_key", rand.Text()); created {
-			_, err = fmt.Fprintf(out, "API and dashboard key (shown only now): %s\n", a.apiKey)
-		}
-	}
-	return err
-}
-
-func (a *app) addDemoLinks(ctx context.Context, out io.Writer, origin string) error {
-	if _, first, err := a.database.keep(ctx, "demo_links", "added"); !first {
-		return err
-	}
-	password, pin := protect.GeneratePassword(), protect.GeneratePIN()
-	for code, change := range map[string]protect.Change{"demo": {Password: password}, "demo-pin": {PIN: pin}} {
-		change.Hint = new("Printed at the first start")
-		if _, _, err := a.create(ctx, draft{domain: a.defaultDomain(), code: code, url: "https://example.com/"}, change); err != nil {
-			return err
-		}
-	}
-	_, err := fmt.Fprintf(out, "Open %[1]s/demo with the password %[2]s\nOpen %[1]s/demo-pin with the PIN %[3]s\nDashboard: %[1]s/\n",
-		origin, string(password), string(pin))
 	return err
 }
 
 func (a *app) routes() http.Handler {
 	mux := http.NewServeMux()
 	a.api.Mount(mux)
+	a.api.MountInvites(mux)
 	a.mountLinkRoutes(mux)
 	a.mountDashboard(mux)
 	mux.Handle("GET /health", a.api.Handle(func(w http.ResponseWriter, r *http.Request) error {
@@ -134,26 +101,7 @@ func (a *app) routes() http.Handler {
 		return writeJSON(w, http.StatusOK, map[string]string{"status": "ok"})
 	}))
 	mux.HandleFunc("/{code}", a.visit) // every method: the unlock form posts here
-	return mux
-}
-
-func (a *app) visit(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Cache-Control", "no-store") // a public link may get a password later
-	l, err := a.linkByCode(r.Context(), a.domainOf(r), r.PathValue("code"))
-	if err != nil {
-		a.api.Handle(func(http.ResponseWriter, *http.Request) error { return err }).ServeHTTP(w, r)
-		return
-	}
-	a.guard.Serve(w, r, l.Link.Link, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if refusal, inactive := errors.AsType[*api.Error](l.Inactive()); inactive {
-			http.Error(w, refusal.Message, refusal.Status)
-			return
-		}
-		if r.Method == http.MethodGet {
-			a.activity.hit(l.ID)
-		}
-		http.Redirect(w, r, l.URL, http.StatusFound)
-	}))
+	return a.withNotFoundPage(mux)
 }
 
 func (a *app) close() error {

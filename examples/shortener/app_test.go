@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"log/slog"
+	"maps"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
@@ -11,6 +12,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -27,6 +29,25 @@ type running struct {
 	origin  string
 	printed string
 	client  *http.Client
+	log     *lockedBuffer
+	header  http.Header // sent with each request
+}
+
+type lockedBuffer struct {
+	mu   sync.Mutex
+	text strings.Builder
+}
+
+func (b *lockedBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.Write(p)
+}
+
+func (b *lockedBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.String()
 }
 
 func start(t *testing.T, opts options) *running {
@@ -35,7 +56,8 @@ func start(t *testing.T, opts options) *running {
 	}
 	opts.timeout = 20 * time.Second
 	var out bytes.Buffer
-	a, err := newApp(t.Context(), opts, &out, slog.New(slog.DiscardHandler))
+	log := &lockedBuffer{}
+	a, err := newApp(t.Context(), opts, &out, slog.New(slog.NewTextHandler(log, nil)))
 	require.NoError(t, err)
 	server := httptest.NewServer(a.routes())
 	t.Cleanup(func() {
@@ -47,7 +69,7 @@ func start(t *testing.T, opts options) *running {
 	require.NoError(t, err)
 	return &running{a, t, server.URL, out.String(), &http.Client{
 		Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	}, log, http.Header{}}
 }
 
 type reply struct {
@@ -69,6 +91,7 @@ func (s *running) request(method, path, contentType, content string) reply {
 	s.t.Helper()
 	request, err := http.NewRequest(method, s.origin+path, strings.NewReader(content))
 	require.NoError(s.t, err)
+	maps.Copy(request.Header, s.header)
 	request.Header.Set("Content-Type", contentType)
 	response, err := s.client.Do(request)
 	require.NoError(s.t, err)
@@ -88,6 +111,20 @@ func (s *running) expect(status int, path, form string) reply {
 func (s *running) count(table string) (n int) {
 	require.NoError(s.t, s.database.QueryRow("SELECT COUNT(*) FROM "+table).Scan(&n))
 	return n
+}
+
+func (s *running) exec(statement string, args ...any) {
+	s.t.Helper()
+	_, err := s.database.Exec(statement, args...)
+	require.NoError(s.t, err)
+}
+
+// pageOf returns the path of a link's page in the dashboard.
+func (s *running) pageOf(code string) string {
+	s.t.Helper()
+	l, err := s.linkByCode(s.t.Context(), "", code)
+	require.NoError(s.t, err)
+	return "/dashboard/links/" + l.ID
 }
 
 func find(t *testing.T, pattern, text string) string {

@@ -39,12 +39,14 @@ func (a *app) mountDashboard(mux *http.ServeMux) {
 	mux.Handle("GET /dashboard/links/{id}", a.page(nil))
 	mux.Handle("POST /dashboard/links/{id}/protect", a.onLink(api.ActionSet, a.protectFromForm))
 	mux.Handle("POST /dashboard/links/{id}/access", a.onLink(api.ActionGrantAccess, a.accessFromForm))
+	mux.Handle("POST /dashboard/links/{id}/invites", a.onLink(api.ActionInvite, a.inviteFromForm))
+	mux.Handle("POST /dashboard/links/{id}/invites/{invite}/withdraw", a.onLink(actionReviewInvites, a.withdrawInvite))
 	mux.Handle("POST /dashboard/links/{id}/remove", a.onLink(api.ActionRemove, func(r *http.Request, l link, v *view) error {
 		v.Notice = "The link is now public."
 		return a.gate.Unprotect(r.Context(), l.Link.Link)
 	}))
 	mux.Handle("POST /dashboard/links/{id}/revoke", a.onLink(api.ActionRevoke, func(r *http.Request, l link, v *view) error {
-		v.Notice = "Everybody must enter the secret again, and lockouts are cleared."
+		v.Notice = "Everybody must enter the secret again. Invites have ended, and lockouts are cleared."
 		return a.gate.Revoke(r.Context(), l.Link.Link)
 	}))
 }
@@ -65,7 +67,8 @@ func (a *app) onLink(action api.Action, act func(*http.Request, link, *view) err
 // showGenerated is the one time that a secret is shown: nobody else knows it yet.
 func showGenerated(r *http.Request, change protect.Change, v *view) {
 	if secret := cmp.Or(change.Password, change.PIN); secret != "" && r.PostFormValue("secret") == "" {
-		v.Notice, v.ShownOnce, v.next = "Copy the new secret now. It cannot be shown again.", string(secret), ""
+		v.Notice, v.next = "Copy the new secret now. It cannot be shown again.", ""
+		v.ShownOnce = []copyable{{"shown-once", "Secret", string(secret)}}
 	}
 }
 
@@ -89,7 +92,7 @@ func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) er
 
 func (a *app) protectFromForm(r *http.Request, l link, v *view) error {
 	// A lost record must not stop the owner from setting a new secret.
-	status, _ := a.gate.Describe(r.Context(), l.Link.Link)
+	status, _ := a.gate.DescribeRecord(r.Context(), l.Link.Link, l.record)
 	change, err := readSecurity(r, status.Type)
 	if err != nil {
 		return err
@@ -119,18 +122,18 @@ func (a *app) accessFromForm(r *http.Request, l link, v *view) error {
 		return err
 	}
 	v.Notice = "This opens the link without its secret until " + pass.Expires.UTC().Format("2 Jan 2006 15:04 MST") + "."
-	v.ShownOnce = shortURL(r, l) + "?" + protect.AccessParameter + "=" + string(pass.Value)
+	v.ShownOnce = []copyable{{"shown-once", "Access link", accessURL(r, l, pass.Value)}}
 	return nil
 }
 
-// load reads what the page shows: one link with its attempts, or a page of links.
+// load reads what the page shows: one link with its invites and attempts, or a page of links.
 func (a *app) load(r *http.Request, v *view) error {
 	ctx := r.Context()
 	if err := a.activity.flush(ctx); err != nil {
 		return err
 	}
 	describe := func(l link) row {
-		status, _ := a.gate.Describe(ctx, l.Link.Link) // the gate logs it, and the page says "unavailable"
+		status, _ := a.gate.DescribeRecord(ctx, l.Link.Link, l.record) // the gate logs it, and the page says "unavailable"
 		return row{l, status, shortURL(r, l)}
 	}
 	if v.linkID != "" {
@@ -140,6 +143,11 @@ func (a *app) load(r *http.Request, v *view) error {
 		}
 		v.Link = new(describe(l))
 		v.Security = v.Link.Status
+		if v.Link.Status.HasInvites && a.allow(v.who, actionReviewInvites) == nil {
+			if v.Invites, err = a.invites(ctx, l); err != nil {
+				return err
+			}
+		}
 		v.Attempts, err = a.activity.recent(ctx, l.ID)
 		return err
 	}

@@ -28,7 +28,7 @@ CREATE TABLE IF NOT EXISTS attempts (
 	channel TEXT NOT NULL, ip TEXT NOT NULL, user_agent TEXT NOT NULL);
 CREATE INDEX IF NOT EXISTS attempts_by_link ON attempts (link_id, at)`
 
-// database gives each statement a deadline. The same SQL serves both dialects.
+// database gives each call a deadline. The same SQL serves both dialects.
 type database struct {
 	*sql.DB
 	dialect sqlstore.Dialect
@@ -76,7 +76,10 @@ func openDatabase(ctx context.Context, where string, timeout time.Duration) (*da
 func (db *database) change(ctx context.Context, query string, args ...any) error {
 	ctx, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()
-	result, err := db.ExecContext(ctx, query, args...)
+	return touched(db.ExecContext(ctx, query, args...))
+}
+
+func touched(result sql.Result, err error) error {
 	if err != nil {
 		return err
 	}
@@ -85,6 +88,22 @@ func (db *database) change(ctx context.Context, query string, args ...any) error
 		return protect.ErrNotFound
 	}
 	return err
+}
+
+// transact commits if write returns nil. One deadline covers all of it.
+func (db *database) transact(ctx context.Context, write func(context.Context, *sql.Tx) error) error {
+	// A caller who hangs up during the commit must not leave its result unknown.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), db.timeout)
+	defer cancel()
+	tx, err := db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	if err := write(ctx, tx); err != nil {
+		return err
+	}
+	return tx.Commit()
 }
 
 func (db *database) each(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
@@ -103,12 +122,27 @@ func (db *database) each(ctx context.Context, scan func(*sql.Rows) error, query 
 	return rows.Err()
 }
 
-// keep stores a setting unless it exists, and returns the stored value.
-func (db *database) keep(ctx context.Context, name, fresh string) (value string, created bool, err error) {
-	err = db.change(ctx, "INSERT INTO settings VALUES ($1, $2) ON CONFLICT DO NOTHING", name, fresh)
-	if !errors.Is(err, protect.ErrNotFound) {
-		return fresh, err == nil, err
-	}
+// setting is empty if there is none of that name.
+func (db *database) setting(ctx context.Context, name string) (value string, err error) {
 	err = db.each(ctx, func(rows *sql.Rows) error { return rows.Scan(&value) }, "SELECT value FROM settings WHERE name = $1", name)
-	return value, false, err
+	return value, err
+}
+
+// keep stores a setting unless it exists, and returns the stored value. Of all
+// replicas, only the one that stores it runs also, in the same transaction.
+func (db *database) keep(ctx context.Context, name, fresh string, also func(context.Context, *sql.Tx) error) (string, error) {
+	err := db.transact(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		err := touched(tx.ExecContext(ctx, "INSERT INTO settings VALUES ($1, $2) ON CONFLICT DO NOTHING", name, fresh))
+		if errors.Is(err, protect.ErrNotFound) {
+			return nil
+		}
+		if err != nil || also == nil {
+			return err
+		}
+		return also(ctx, tx)
+	})
+	if err != nil {
+		return "", err
+	}
+	return db.setting(ctx, name)
 }

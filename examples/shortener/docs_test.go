@@ -28,4 +28,5 @@ func testDocs(t *testing.T, s site) {
 	require.NoError(t, err, "%s", output)
 	require.Contains(t, string(output), "Location: https://example.com/plans")
 	require.Contains(t, string(output), "Password changed successfully")
+	require.Contains(t, string(output), `"name":"Auditor","uses":1,"max_uses":1`)
 }

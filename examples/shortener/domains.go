@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/google/uuid"
+
+	"github.com/protect/protect"
 )
 
 func (a *app) defaultDomain() string {
@@ -62,4 +64,9 @@ func shortURL(r *http.Request, l link) string {
 		u.Host = l.Domain
 	}
 	return u.String()
+}
+
+// accessURL is an access link or an invite link.
+func accessURL(r *http.Request, l link, token protect.Secret) string {
+	return shortURL(r, l) + "?" + protect.AccessParameter + "=" + string(token)
 }

@@ -35,12 +35,13 @@ type link struct {
 	URL     string
 	Hits    int64
 	Created time.Time
+	record  protect.Record
 }
 
 // draft is a link to create. The field names are the request's, for errors.
 type draft struct {
 	domain, code, url   string
-	expires             *time.Time
+	expires             time.Time // zero means never
 	codeField, urlField string
 }
 
@@ -57,66 +58,108 @@ func checkURL(field, text string) (string, error) {
 	return text, nil
 }
 
-// create writes the record before the link, so that no crash can leave the link
-// reachable without its protection. A record without a link opens nothing.
-func (a *app) create(ctx context.Context, d draft, change protect.Change) (l link, status protect.Status, err error) {
-	if l.URL, err = checkURL(d.urlField, d.url); err != nil {
-		return l, status, err
+// create writes a link and its record together, or neither.
+func (a *app) create(ctx context.Context, d draft, change protect.Change) (link, protect.Status, error) {
+	l, err := a.newLink(d)
+	if err != nil {
+		return link{}, protect.Status{}, err
 	}
-	l.ID, l.Domain, l.Code = uuid.NewString(), d.domain, cmp.Or(d.code, strings.ToLower(rand.Text()[:8]))
-	if !slugShape.MatchString(l.Code) {
-		return l, status, invalid(d.codeField, "A slug is 1 to 64 letters, digits, symbols, hyphens or underscores.")
-	}
-	if slices.Contains(reservedSlugs, strings.ToLower(l.Code)) {
-		return l, status, invalid(d.codeField, "That slug is the name of a route.")
-	}
+	// The INSERT decides who gets the slug. This only saves a hash.
 	if _, err := a.linkByCode(ctx, l.Domain, l.Code); !errors.Is(err, protect.ErrNotFound) {
-		return l, status, cmp.Or[error](err, errSlugTaken)
+		return link{}, protect.Status{}, cmp.Or[error](err, errSlugTaken)
 	}
-	if status, err = a.gate.Update(ctx, l.Link.Link, change); err != nil {
-		return l, status, err
-	}
-	var expires *int64
-	if d.expires != nil {
-		expires = new(d.expires.UnixMilli())
-	}
-	err = a.database.change(ctx,
-		"INSERT INTO links (id, domain, code, url, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING",
-		l.ID, a.storedDomain(l.Domain), l.Code, l.URL, time.Now().UnixMilli(), expires)
-	if errors.Is(err, protect.ErrNotFound) {
-		err = errSlugTaken
+	// The slow hash comes first, so that the transaction holds its locks briefly.
+	if l.record, err = a.gate.Prepare(ctx, change); err == nil {
+		err = a.database.transact(ctx, func(ctx context.Context, tx *sql.Tx) error { return a.insert(ctx, tx, l) })
 	}
 	if err != nil {
-		_ = a.delete(ctx, l.Link.Link) // if this fails too, RequireRecord keeps what is left shut
+		return link{}, protect.Status{}, err
 	}
+	if change.Remove {
+		a.audit(ctx, protect.OutcomeUnprotected, l.Link.Link)
+	} else {
+		a.audit(ctx, protect.OutcomeSecretSet, l.Link.Link)
+	}
+	status, err := a.gate.DescribeRecord(ctx, l.Link.Link, l.record)
 	return l, status, err
 }
 
-// delete removes the link before its record, for the same reason.
-func (a *app) delete(ctx context.Context, l protect.Link) error {
-	ctx = context.WithoutCancel(ctx)
-	for _, query := range []string{"DELETE FROM links WHERE id = $1", "DELETE FROM attempts WHERE link_id = $1"} {
-		if err := a.database.change(ctx, query, l.ID); err != nil && !errors.Is(err, protect.ErrNotFound) {
-			return err
-		}
+// newLink checks a draft. The link still needs a record.
+func (a *app) newLink(d draft) (l link, err error) {
+	if l.URL, err = checkURL(d.urlField, d.url); err != nil {
+		return l, err
 	}
-	return a.gate.Delete(ctx, l)
+	l.ID, l.Domain, l.Code = uuid.NewString(), d.domain, cmp.Or(d.code, strings.ToLower(rand.Text()[:8]))
+	if !slugShape.MatchString(l.Code) {
+		return l, invalid(d.codeField, "A slug is 1 to 64 letters, digits, symbols, hyphens or underscores.")
+	}
+	if slices.Contains(reservedSlugs, strings.ToLower(l.Code)) {
+		return l, invalid(d.codeField, "That slug is the name of a route.")
+	}
+	l.ExpiresAt = d.expires
+	return l, nil
 }
 
+func (a *app) insert(ctx context.Context, tx *sql.Tx, l link) error {
+	err := touched(tx.ExecContext(ctx,
+		"INSERT INTO links (id, domain, code, url, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING",
+		l.ID, a.storedDomain(l.Domain), l.Code, l.URL, time.Now().UnixMilli(),
+		sql.NullInt64{Int64: l.ExpiresAt.UnixMilli(), Valid: !l.ExpiresAt.IsZero()}))
+	if errors.Is(err, protect.ErrNotFound) {
+		return errSlugTaken
+	}
+	if err != nil {
+		return err
+	}
+	return a.records.PutTx(ctx, tx, l.ID, l.record)
+}
+
+// delete removes a link, its attempts and its record together, or none of them.
+func (a *app) delete(ctx context.Context, l protect.Link) error {
+	err := a.database.transact(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		for _, query := range []string{"DELETE FROM links WHERE id = $1", "DELETE FROM attempts WHERE link_id = $1"} {
+			if _, err := tx.ExecContext(ctx, query, l.ID); err != nil {
+				return err
+			}
+		}
+		return a.records.DeleteTx(ctx, tx, l.ID)
+	})
+	if err == nil {
+		a.audit(ctx, protect.OutcomeDeleted, l)
+	}
+	return err
+}
+
+// audit adds to the gate's trail what the gate does not see: a committed PutTx or DeleteTx.
+func (a *app) audit(ctx context.Context, outcome protect.Outcome, l protect.Link) {
+	a.gate.Logger().InfoContext(ctx, "protect: audit", "outcome", string(outcome), "link_id", l.ID, "domain", l.Domain, "code", l.Code)
+}
+
+// links reads links with their records, in one query.
 func (a *app) links(ctx context.Context, clause string, args ...any) (found []link, err error) {
 	err = a.database.each(ctx, func(rows *sql.Rows) error {
 		var l link
 		var created int64
 		var expires sql.NullInt64
-		err := rows.Scan(&l.ID, &l.Domain, &l.Code, &l.URL, &l.Paused, &l.Hits, &created, &expires)
+		err := rows.Scan(&l.ID, &l.Domain, &l.Code, &l.URL, &l.Paused, &l.Hits, &created, &expires, recordColumn{&l.record})
 		l.Domain, l.Created = cmp.Or(l.Domain, a.defaultDomain()), time.UnixMilli(created).UTC()
 		if expires.Valid {
 			l.ExpiresAt = time.UnixMilli(expires.Int64)
 		}
 		found = append(found, l)
 		return err
-	}, "SELECT id, domain, code, url, paused, hits, created_at, expires_at FROM links "+clause, args...)
+	}, "SELECT id, domain, code, url, paused, hits, created_at, expires_at, record "+
+		"FROM links LEFT JOIN protect_records ON link_id = id "+clause, args...)
 	return found, err
+}
+
+// recordColumn keeps a damaged record from failing the other rows. It stays
+// unloaded, so the gate reads it again, logs the fault and keeps that link shut.
+type recordColumn struct{ record *protect.Record }
+
+func (c recordColumn) Scan(column any) error {
+	_ = c.record.Scan(column)
+	return nil
 }
 
 func only(found []link, err error) (link, error) {

@@ -24,6 +24,9 @@ type row struct {
 	ShortURL string
 }
 
+// copyable is a value with a button that copies it.
+type copyable struct{ ID, Label, Value string }
+
 type view struct {
 	who    role
 	linkID string
@@ -31,13 +34,16 @@ type view struct {
 
 	Nonce                          string
 	SignedIn, MayChange, MaySecure bool
-	Notice, ShownOnce, Error       string
+	Notice, Error                  string
+	ShownOnce                      []copyable
+	Incomplete                     bool // what the page is about could not be read
 	Domains                        []string
 	Typed                          url.Values // a refused form, without its secret
 	Security                       protect.Status
 	Links                          []row
 	NextPage                       uint64
 	Link                           *row
+	Invites                        []invite
 	Attempts                       []attempt
 }
 
@@ -62,7 +68,12 @@ func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) ht
 		}
 		status := http.StatusOK
 		if err != nil {
-			v.Notice, v.Typed = "", url.Values{"url": r.PostForm["url"], "slug": r.PostForm["slug"]}
+			v.Notice, v.Typed = "", url.Values{}
+			for _, field := range []string{"url", "slug", "name", "max_uses", "expires_in"} {
+				if r.PostForm.Has(field) {
+					v.Typed[field] = r.PostForm[field]
+				}
+			}
 			v.Security = protect.Status{
 				Type: protect.Type(r.PostForm.Get("protection")), Hint: r.PostForm.Get("hint"),
 				Classification: protect.Classification(r.PostForm.Get("classification")),
@@ -70,21 +81,28 @@ func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) ht
 			}
 		}
 		if v.SignedIn {
-			err = cmp.Or(err, a.load(r, v))
+			failure := a.load(r, v)
+			err, v.Incomplete = cmp.Or(err, failure), failure != nil
 		}
 		if err != nil {
 			status, v.Error = a.explain(err)
 		}
-		w.Header().Set("Content-Type", "text/html; charset=utf-8")
-		w.Header().Set("Referrer-Policy", "same-origin")
-		w.Header().Set("Content-Security-Policy",
-			"default-src 'none'; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'; style-src 'nonce-"+v.Nonce+"'")
-		w.WriteHeader(status)
-		if err := templates.ExecuteTemplate(w, "layout.html", v); err != nil && r.Context().Err() == nil {
-			a.gate.Logger().Error("writing the dashboard", "error", err)
-		}
+		a.render(w, r, status, "layout.html", v.Nonce, v)
 		return nil
 	})
+}
+
+func (a *app) render(w http.ResponseWriter, r *http.Request, status int, name, nonce string, data any) {
+	h := w.Header()
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Cache-Control", "no-store")
+	h.Set("Referrer-Policy", "same-origin")
+	h.Set("Content-Security-Policy", "default-src 'none'; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'; "+
+		"style-src 'nonce-"+nonce+"'; script-src 'nonce-"+nonce+"'")
+	w.WriteHeader(status)
+	if err := templates.ExecuteTemplate(w, name, data); err != nil && r.Context().Err() == nil {
+		a.gate.Logger().Error("writing a page", "template", name, "error", err)
+	}
 }
 
 func (a *app) explain(err error) (status int, message string) {

@@ -18,6 +18,10 @@ const (
 	owner
 )
 
+// actionReviewInvites is listing or withdrawing invites, which any plan may do.
+// That leaves api.ActionInvite for making them.
+const actionReviewInvites api.Action = "review_invites"
+
 func (a *app) roleOf(key string) role {
 	matches := func(want string) bool {
 		x, y := sha256.Sum256([]byte(key)), sha256.Sum256([]byte(want))
@@ -40,6 +44,14 @@ func (a *app) bearerRole(r *http.Request) role {
 	return a.roleOf(strings.TrimSpace(key))
 }
 
+// authorize is the hook of the JSON routes.
+func (a *app) authorize(r *http.Request, action api.Action, _ api.Link) error {
+	if action == api.ActionInvite && r.Method != http.MethodPost {
+		action = actionReviewInvites
+	}
+	return a.allow(a.bearerRole(r), action)
+}
+
 // allow is the one rule behind the JSON routes and the dashboard.
 func (a *app) allow(who role, action api.Action) error {
 	switch {
@@ -49,7 +61,7 @@ func (a *app) allow(who role, action api.Action) error {
 	case who == viewer:
 		return api.ErrForbidden
 	}
-	if a.freePlan && action != api.ActionRemove && action != api.ActionRevoke {
+	if a.freePlan && action != api.ActionRemove && action != api.ActionRevoke && action != actionReviewInvites {
 		return api.ErrFeatureNotEnabled
 	}
 	return nil

@@ -41,6 +41,9 @@ func TestRoutes(t *testing.T) {
 		{"typed differently", testTypedDifferently, nil},
 		{"crossed passes", testCrossedPasses, []string{"-domains", "a.test,b.test"}},
 		{"expired", testExpired, nil},
+		{"invites", testInvites, nil},
+		{"bad invites", testBadInvites, nil},
+		{"invite on a paused link", testInviteOnAPausedLink, nil},
 		{"docs", testDocs, nil},
 	} {
 		t.Run(test.name, func(t *testing.T) {

@@ -72,10 +72,12 @@ func testWhoMayManage(_ *testing.T, s site) {
 	id := s.locked("one")
 	token := s.token("one")
 	for route, body := range map[string]string{
-		"PUT /api/update-password":    `{"url_id":"{id}","password":null}`,
-		"PATCH /api/links/{id}":       `{"remove_protection":true}`,
-		"POST /api/links/{id}/revoke": ``,
-		"POST /api/links/{id}/access": `{"ttl_seconds":60}`,
+		"PUT /api/update-password":              `{"url_id":"{id}","password":null}`,
+		"PATCH /api/links/{id}":                 `{"remove_protection":true}`,
+		"POST /api/links/{id}/revoke":           ``,
+		"POST /api/links/{id}/access":           `{"ttl_seconds":60}`,
+		"POST /api/link-invites/{id}":           `{"name":"Auditor"}`,
+		"DELETE /api/link-invites/{id}/unknown": ``,
 	} {
 		want := func(outcome, id string, headers ...string) {
 			s.Want(outcome, strings.ReplaceAll(route, "{id}", id), strings.ReplaceAll(body, "{id}", id), headers...)

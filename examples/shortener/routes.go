@@ -93,11 +93,9 @@ func (a *app) createLink(w http.ResponseWriter, r *http.Request) error {
 	}
 	d := draft{domain: a.domainOf(r), code: request.Slug, url: request.URL, codeField: "custom_slug", urlField: "url"}
 	if request.ExpiresAt != nil {
-		expires, err := time.Parse(time.RFC3339, *request.ExpiresAt)
-		if err != nil {
+		if d.expires, err = time.Parse(time.RFC3339, *request.ExpiresAt); err != nil {
 			return invalid("expires_at", "The expiry must be a time like 2030-01-31T12:00:00Z.")
 		}
-		d.expires = &expires
 	}
 	return a.answerCreate(w, r, request.Fields, d)
 }

@@ -14,20 +14,29 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const dashboardKey = "dashboard-test-key"
+const dashboardKey, dashboardViewerKey = "dashboard-test-key", "viewer-test-key"
 
-// startShortener builds and runs the example, and returns its origin.
+// startShortener runs the example on a new database, and returns its origin.
 func startShortener(t *testing.T) string {
+	return startShortenerOn(t, filepath.Join(t.TempDir(), "links.db"))
+}
+
+func startShortenerOn(t *testing.T, database string, flags ...string) string {
+	return startExample(t, "shortener", []string{"SHORTENER_API_KEY=" + dashboardKey, "SHORTENER_VIEWER_KEY=" + dashboardViewerKey},
+		append(flags, "-db", database, "-backend-timeout", "30s")...)
+}
+
+// startExample builds and runs an example, and returns its origin.
+func startExample(t *testing.T, name string, env []string, flags ...string) string {
 	dir := t.TempDir()
-	binary := filepath.Join(dir, "shortener.exe") // Windows needs the suffix
-	build := exec.CommandContext(t.Context(), "go", "build", "-o", binary, "./shortener")
+	binary := filepath.Join(dir, name+".exe") // Windows needs the suffix
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", binary, "./"+name)
 	build.Dir = filepath.Join("..", "..", "examples")
 	output, err := build.CombinedOutput()
 	require.NoError(t, err, "%s", output)
 
-	server := exec.CommandContext(t.Context(), binary, "-addr", "127.0.0.1:0", "-db", filepath.Join(dir, "links.db"))
-	server.Dir, server.Stderr = dir, t.Output()
-	server.Env = append(os.Environ(), "SHORTENER_API_KEY="+dashboardKey)
+	server := exec.CommandContext(t.Context(), binary, append(flags, "-addr", "127.0.0.1:0")...)
+	server.Dir, server.Stderr, server.Env = dir, t.Output(), append(os.Environ(), env...)
 	stdout, err := server.StdoutPipe()
 	require.NoError(t, err)
 	require.NoError(t, server.Start())
@@ -40,8 +49,15 @@ func startShortener(t *testing.T) string {
 			return named(origin)
 		}
 	}
-	require.FailNow(t, "the shortener did not start")
+	require.FailNow(t, "the "+name+" did not start")
 	return ""
+}
+
+func signInToDashboard(b *tab, origin, key string) int {
+	b.t.Helper()
+	b.open(origin)
+	b.fill("input[name=key]", key)
+	return b.follow("#sign-in")
 }
 
 func TestDashboardCreateChangeRemove(t *testing.T) {
@@ -50,9 +66,7 @@ func TestDashboardCreateChangeRemove(t *testing.T) {
 	origin, target := startShortener(t), newDestination(t)
 	link := origin + "/plans"
 
-	owner.open(origin)
-	owner.fill("input[name=key]", dashboardKey)
-	require.Equal(t, http.StatusOK, owner.follow("#sign-in"))
+	require.Equal(t, http.StatusOK, signInToDashboard(owner, origin, dashboardKey))
 
 	owner.fill("#create [name=url]", target.url)
 	owner.fill("#create [name=slug]", "plans")

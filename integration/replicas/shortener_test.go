@@ -86,10 +86,7 @@ func launch(t *testing.T, flags []string) (*shortener, <-chan string) {
 
 	s := &shortener{
 		t: t, logFile: log.Name(),
-		client: &http.Client{
-			Transport: &http.Transport{}, Timeout: patience,
-			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		},
+		client: newClient(),
 		kill: sync.OnceFunc(func() {
 			_ = cmd.Process.Kill()
 			_ = cmd.Wait() // the error is the signal
@@ -97,6 +94,13 @@ func launch(t *testing.T, flags []string) (*shortener, <-chan string) {
 	}
 	t.Cleanup(s.kill)
 	return s, announcedAddress(stdout)
+}
+
+func newClient() *http.Client {
+	return &http.Client{
+		Transport: &http.Transport{}, Timeout: patience,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
 func announcedAddress(stdout io.Reader) <-chan string {
