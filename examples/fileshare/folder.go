@@ -106,8 +106,13 @@ func (f *folder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "The file cannot be read.", http.StatusInternalServerError)
 		return
 	}
-	// A shared HTML file must not run scripts that read the visitor's other files.
-	w.Header().Set("Content-Security-Policy", "sandbox allow-downloads")
+	kind, err := contentType(info.Name(), content)
+	if err != nil {
+		http.Error(w, "The file cannot be read.", http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", kind)
+	w.Header().Set("Content-Security-Policy", policyFor(kind))
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	http.ServeContent(w, r, info.Name(), info.ModTime(), content)
 }

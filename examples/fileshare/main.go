@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"crypto/rand"
 	"embed"
 	"flag"
 	"fmt"
@@ -42,7 +41,11 @@ func run(addr, dir string) error {
 		password = protect.GeneratePassword()
 		fmt.Println("Password:", string(password))
 	}
-	handler, err := newHandler(files, password)
+	gate, err := newGate()
+	if err != nil {
+		return err
+	}
+	handler, err := newHandler(gate, files, password)
 	if err != nil {
 		return err
 	}
@@ -76,15 +79,13 @@ func openFolder(dir string) (fs.FS, error) {
 	return root.FS(), nil
 }
 
-func newHandler(files fs.FS, password protect.Secret) (http.Handler, error) {
-	key := make([]byte, 32)
-	rand.Read(key)
-	gate, err := protect.New(protect.Config{
-		Store: store.NewMemory(), Keys: [][]byte{key}, RequireRecord: true, UnlockLifetime: 60 * time.Second,
+func newGate() (*protect.Gate, error) {
+	return protect.New(protect.Config{
+		Store: store.NewMemory(), Keys: protect.Keys{[]byte(protect.GenerateKey())}, RequireRecord: true, UnlockLifetime: 60 * time.Second,
 	})
-	if err != nil {
-		return nil, err
-	}
+}
+
+func newHandler(gate *protect.Gate, files fs.FS, password protect.Secret) (http.Handler, error) {
 	if err := gate.Validate(protect.Change{Password: password}); err != nil {
 		return nil, fmt.Errorf("FILESHARE_PASSWORD: %w", err)
 	}

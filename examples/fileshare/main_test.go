@@ -42,7 +42,9 @@ func TestThrottleAndUnlockLifetime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		files, err := openFolder("")
 		require.NoError(t, err)
-		handler, err := newHandler(files, "open sesame")
+		gate, err := newGate()
+		require.NoError(t, err)
+		handler, err := newHandler(gate, files, "open sesame")
 		require.NoError(t, err)
 		send := func(want int, method, path, cookie string) string {
 			w, r := httptest.NewRecorder(), httptest.NewRequest(method, path, strings.NewReader(right))
