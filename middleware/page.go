@@ -85,7 +85,7 @@ func (v *visit) showPage(problem web.Problem) {
 		Language: g.page.languages.Choose(r.Header.Get("Accept-Language")), Look: g.lookFor(r, v.status.Link),
 		Type: v.status.Type, Hint: v.status.Hint, Classification: v.status.Classification, Nonce: rand.Text(),
 		Rejected: problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest,
-		Invite:   v.showsInvite(problem),
+		Invite:   v.showsInvite(problem), HasInvites: v.status.HasInvites,
 	}
 	p.Message = (*Text)(&p.Text).explain(problem, p.Type)
 	status, render, browser := problem.Status, g.page.render, isBrowser(r)

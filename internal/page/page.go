@@ -17,7 +17,19 @@ import (
 //go:embed page.html
 var source string
 
-var pageTemplate = template.Must(template.New("page").Parse(source))
+var pageTemplate = template.Must(template.New("page").Parse(compact(source)))
+
+// compact joins the template's lines with nothing between them, and leaves out
+// indentation and the script's comments. So each statement there needs its semicolon.
+func compact(source string) string {
+	var joined strings.Builder
+	for line := range strings.Lines(source) {
+		if line = strings.TrimSpace(line); !strings.HasPrefix(line, "//") {
+			joined.WriteString(line)
+		}
+	}
+	return joined.String()
+}
 
 // Page is what one response shows.
 type Page struct {
@@ -29,6 +41,7 @@ type Page struct {
 	Message        string
 	Rejected       bool // the message is about what the visitor sent
 	Invite         bool // the form is one button
+	HasInvites     bool // a PIN's field must take an invite's password too
 	Card           bool // it is for a chat's preview, and has no form
 	Nonce          string
 }
@@ -80,6 +93,8 @@ func (p *Page) templateData() *templateData {
 		LogoURL: template.URL(p.Logo), OnAccent: p.onAccent,
 		Title: p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
 	}
+	data.Field = p.Type != "" && !p.Invite && !p.Card
+	data.Form = data.Field || p.Invite
 	if p.Invite {
 		data.Title = p.Text.InviteTitle
 	} else if data.PIN {
@@ -92,7 +107,7 @@ func (p *Page) templateData() *templateData {
 
 type templateData struct {
 	*Page
-	PIN, NSFW              bool
+	PIN, NSFW, Form, Field bool
 	Title, Label, OnAccent string
 	LogoURL                template.URL // NewLook has limited its scheme
 }
