@@ -4,9 +4,11 @@ import (
 	"context"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 )
@@ -44,6 +46,37 @@ func sharedChromium(t *testing.T) context.Context {
 	shared.once.Do(func() { shared.ctx, shared.stop, shared.err = startChromium(path) })
 	require.NoError(t, shared.err, "starting %s", path)
 	return shared.ctx
+}
+
+// ownChromium starts a browser for one test, whose profile has the given preferences.
+func ownChromium(t *testing.T, preferences string, extra ...chromedp.ExecAllocatorOption) context.Context {
+	t.Helper()
+	path, profile := findChromium(t), t.TempDir()
+	require.NoError(t, os.Mkdir(filepath.Join(profile, "Default"), 0o700))
+	require.NoError(t, os.WriteFile(filepath.Join(profile, "Default", "Preferences"), []byte(preferences), 0o600))
+	chromium, stop, err := startChromium(path, append(extra, chromedp.UserDataDir(profile))...)
+	t.Cleanup(stop)
+	require.NoError(t, err)
+	return chromium
+}
+
+func newTabWithoutCookies(t *testing.T) *tab {
+	return newTabIn(ownChromium(t, `{"profile":{"default_content_setting_values":{"cookies":2}}}`), t)
+}
+
+func newTabWithoutScripts(t *testing.T) *tab {
+	b := newTab(t)
+	call(b, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
+	return b
+}
+
+// inEachBrowser runs a test with default settings, and with each thing that visitors turn off.
+func inEachBrowser(t *testing.T, test func(t *testing.T, b *tab)) {
+	for name, open := range map[string]func(*testing.T) *tab{
+		"defaults": newTab, "JavaScript off": newTabWithoutScripts, "cookies blocked": newTabWithoutCookies,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, open(t)) })
+	}
 }
 
 func startChromium(path string, extra ...chromedp.ExecAllocatorOption) (context.Context, func(), error) {

@@ -3,12 +3,13 @@ package browser
 import (
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/network"
@@ -26,9 +27,7 @@ func TestKeypadAndShowButton(t *testing.T) {
 	b, s := newTab(t), newPasswordSite(t)
 	s.protect("p", protect.Protection{PIN: pin})
 	b.open(s.origin + "/p")
-	for _, digit := range "0047" {
-		b.click(fmt.Sprintf("#keys :nth-child(%d)", strings.IndexRune("1234567890", digit)+1))
-	}
+	b.pressKeys("0047")
 	b.click("#keys [aria-label='Delete last digit']")
 	b.click("#keys :nth-child(2)")
 	assert.Equal(t, pin, b.property("#secret", "value"))
@@ -87,6 +86,10 @@ type pageState struct {
 	query      string
 	wrongTries int
 	storeDown  bool
+	agent      string
+	prepare    func(*site) (query string)
+	press      bool // the invite's button, of a link that is inactive
+	noForm     bool
 	status     int
 	shows      string
 }
@@ -104,18 +107,56 @@ func pageStates() []pageState {
 		{name: "wrong", protection: plain, wrongTries: 1, status: 403, shows: "isn’t right"},
 		{name: "wait", protection: plain, wrongTries: 2, status: 429, shows: "Too many attempts"},
 		{name: "dead-access", protection: plain, query: "?" + protect.AccessParameter + "=old", status: 401, shows: "access link"},
-		{name: "unavailable", protection: plain, storeDown: true, status: 503, shows: "on our side"},
+		{name: "unavailable", protection: plain, storeDown: true, noForm: true, status: 503, shows: "on our side"},
 		{name: "brand", protection: plain, brand: middleware.Brand{Name: "Example Outdoors", Logo: logo, Accent: "#0a7d55"}, wrongTries: 1, status: 403, shows: "Example Outdoors"},
 		{name: "arabic", protection: protect.Protection{PIN: pin, Hint: "Room 12, floor 3"}, language: "ar", wrongTries: 1, status: 403, shows: "تلميح"},
+		{name: "invite", protection: plain, prepare: freshInvite, status: 401, shows: "invited"},
+		{name: "invite-used-up", protection: plain, prepare: usedUpInvite, status: 401, shows: "already been used"},
+		{name: "invite-expired", protection: plain, prepare: expiredInvite, status: 401, shows: "invite has expired"},
+		{name: "invite-withdrawn", protection: protect.Protection{PIN: pin}, prepare: withdrawnInvite, status: 401, shows: "invite was withdrawn"},
+		{name: "invite-inactive", protection: plain, prepare: freshInvite, press: true, status: 423, shows: "paused"},
+		{name: "cut-token", protection: plain, prepare: func(s *site) string { return freshInvite(s)[:30] }, status: 401, shows: "incomplete"},
+		{name: "unlock-not-kept", protection: plain, query: "?protect_ticket=old", status: 401, shows: "wasn’t kept"},
+		{name: "preview-card", protection: plain, brand: middleware.Brand{Name: "Example Outdoors"}, agent: "Slackbot-LinkExpanding 1.0", noForm: true, status: 200, shows: "Example Outdoors"},
 	}
+}
+
+func freshInvite(s *site) string {
+	_, query := s.invite(protect.Invite{})
+	return query
+}
+
+func usedUpInvite(s *site) string {
+	invite, query := s.invite(protect.Invite{MaxUses: 1})
+	_, err := s.gate.AcceptInvite(s.t.Context(), linkFor("a"), protect.Attempt{Secret: invite.Token})
+	require.NoError(s.t, err)
+	return query
+}
+
+// expiredInvite is made by a bubble's clock, which starts in the year 2000.
+func expiredInvite(s *site) (query string) {
+	synctest.Test(s.t, func(*testing.T) { _, query = s.invite(protect.Invite{ExpiresAt: time.Now().Add(time.Hour)}) })
+	return query
+}
+
+func withdrawnInvite(s *site) string {
+	invite, query := s.invite(protect.Invite{})
+	require.NoError(s.t, s.gate.WithdrawInvite(s.t.Context(), linkFor("a"), invite.ID))
+	return query
 }
 
 // show brings a phone-size tab to the state.
 func (state pageState) show(b *tab) *site {
 	store, spy := protecttest.FakeStore()
 	s := newSite(b.t, protect.Config{Store: store, Limits: protect.Limits{Client: protect.Rule{Failures: 1}}},
-		middleware.Config{Brand: state.brand})
+		middleware.Config{Brand: state.brand, Inactive: func(*http.Request, protect.Link) (bool, error) { return state.press, nil }})
 	s.protect("a", state.protection)
+	if state.prepare != nil {
+		state.query = state.prepare(s)
+	}
+	if state.agent != "" {
+		call(b, emulation.SetUserAgentOverride, emulation.SetUserAgentOverrideParams{UserAgent: state.agent})
+	}
 	if state.storeDown {
 		spy.Fail("Get", errors.New("store is down"))
 	}
@@ -124,6 +165,9 @@ func (state pageState) show(b *tab) *site {
 		call(b, network.SetExtraHTTPHeaders, network.SetExtraHTTPHeadersParams{Headers: network.Headers{"Accept-Language": state.language}})
 	}
 	status := b.open(s.origin + "/a" + state.query)
+	if state.press {
+		status = b.follow("[type=submit]")
+	}
 	for range state.wrongTries {
 		status = b.enter("9999")
 	}
@@ -145,8 +189,8 @@ func TestPageStates(t *testing.T) {
 	for _, state := range pageStates() {
 		t.Run(state.name, func(t *testing.T) {
 			b := newTab(t)
-			s := state.show(b)
-			assert.Equal(t, state.status != http.StatusServiceUnavailable, b.visible("form"))
+			state.show(b)
+			assert.Equal(t, !state.noForm, b.visible("form"))
 			assert.Equal(t, state.language == "ar", eval[string](b, "document.dir") == "rtl")
 			assert.True(t, eval[bool](b, "[...document.images].every(image => image.naturalWidth > 0)"), "the logo loads")
 			assert.LessOrEqual(t, eval[int](b, "document.documentElement.scrollWidth"), 360, "no sideways scrolling")
@@ -166,7 +210,7 @@ func TestPageStates(t *testing.T) {
 
 			require.NotEmpty(t, b.requests())
 			for _, url := range b.requests() {
-				assert.Equal(t, s.origin+"/a"+state.query, url, "the page fetches nothing")
+				assert.Equal(t, b.url(), url, "the page fetches nothing")
 			}
 		})
 	}

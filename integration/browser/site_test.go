@@ -1,6 +1,7 @@
 package browser
 
 import (
+	"context"
 	"fmt"
 	"html"
 	"io"
@@ -106,6 +107,8 @@ type site struct {
 	gate   *protect.Gate
 	guard  *middleware.Guard
 	origin string
+	// guesses counts the wrong secrets that were compared.
+	guesses atomic.Int64
 }
 
 // newSite answers with 307, the redirect that would post the password onward.
@@ -113,7 +116,16 @@ func newSite(t *testing.T, gateConfig protect.Config, guardConfig middleware.Con
 	guardConfig.Resolve = func(r *http.Request) (protect.Link, error) {
 		return linkFor(strings.TrimPrefix(r.URL.Path, "/")), nil
 	}
-	s := &site{destination: newDestination(t), t: t, gate: protecttest.NewGate(t, gateConfig)}
+	s, onEvent := &site{destination: newDestination(t), t: t}, gateConfig.OnEvent
+	gateConfig.OnEvent = func(ctx context.Context, event protect.Event) {
+		if event.Outcome == protect.OutcomeWrong {
+			s.guesses.Add(1)
+		}
+		if onEvent != nil {
+			onEvent(ctx, event)
+		}
+	}
+	s.gate = protecttest.NewGate(t, gateConfig)
 	var err error
 	s.guard, err = middleware.New(s.gate, guardConfig)
 	require.NoError(t, err)
@@ -138,6 +150,14 @@ func linkFor(code string) protect.Link { return protect.Link{ID: "id-" + code, C
 
 func (s *site) protect(code string, protection protect.Protection) {
 	require.NoError(s.t, s.gate.Protect(s.t.Context(), linkFor(code), protection))
+}
+
+// invite returns a new invite to /a, and the query of its link.
+func (s *site) invite(wanted protect.Invite) (protect.Invite, string) {
+	wanted.Name = "Guest"
+	invite, err := s.gate.CreateInvite(s.t.Context(), linkFor("a"), wanted)
+	require.NoError(s.t, err)
+	return invite, "?" + protect.AccessParameter + "=" + string(invite.Token)
 }
 
 // unlockAndReturn enters the password, then checks that a second visit does not ask.

@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -108,7 +109,8 @@ func element(selector string) string { return fmt.Sprintf("document.querySelecto
 // load does something that must lead to a new document, and returns its status.
 func (b *tab) load(trigger func()) int {
 	b.t.Helper()
-	eval[bool](b, "document.left = true")
+	// A document that comes back from the cache counts as new.
+	eval[chromedp.Void](b, `document.left = true; addEventListener("pageshow", event => { document.left &&= !event.persisted })`)
 	trigger()
 	ctx, cancel := context.WithTimeout(b.ctx, patience)
 	defer cancel()
@@ -129,7 +131,35 @@ func (b *tab) open(url string) int {
 	return b.load(func() { run(b, chromedp.Navigate(url)) })
 }
 
+func (b *tab) reload() int {
+	b.t.Helper()
+	return b.load(func() { call(b, page.Reload, page.ReloadParams{}) })
+}
+
+// back presses Back. The page may be a new document or, from the cache, an old one.
+func (b *tab) back() int {
+	b.t.Helper()
+	history := run(b, chromedp.NavigationEntries())
+	require.Positive(b.t, history.CurrentIndex)
+	return b.load(func() {
+		call(b, page.NavigateToHistoryEntry, page.NavigateToHistoryEntryParams{EntryID: history.Entries[history.CurrentIndex-1].ID})
+	})
+}
+
+// until waits for something that the browser does in its own time.
+func (b *tab) until(what string, done func() bool) {
+	b.t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(pollInterval) {
+		require.True(b.t, time.Now().Before(deadline), "waiting until %s", what)
+	}
+}
+
 func (b *tab) click(selector string) {
+	b.t.Helper()
+	run(b, chromedp.MouseClickXY(b.centre(selector)))
+}
+
+func (b *tab) centre(selector string) (x, y float64) {
 	b.t.Helper()
 	centre := eval[[]float64](b, `(e => {
 		e.scrollIntoView({block: "center", behavior: "instant"});
@@ -137,7 +167,7 @@ func (b *tab) click(selector string) {
 		return box.width ? [box.x + box.width / 2, box.y + box.height / 2] : [];
 	})(`+element(selector)+`)`)
 	require.Len(b.t, centre, 2, "%s is not visible", selector)
-	run(b, chromedp.MouseClickXY(centre[0], centre[1]))
+	return centre[0], centre[1]
 }
 
 func (b *tab) follow(selector string) int {
@@ -159,6 +189,14 @@ func (b *tab) enter(secret string) int {
 	return b.load(func() { run(b, chromedp.KeyEvent(kb.Enter)) })
 }
 
+// pressKeys uses the page's own keypad.
+func (b *tab) pressKeys(digits string) {
+	b.t.Helper()
+	for _, digit := range digits {
+		b.click(fmt.Sprintf("#keys :nth-child(%d)", strings.IndexRune("1234567890", digit)+1))
+	}
+}
+
 func (b *tab) url() string { return eval[string](b, "location.href") }
 
 func (b *tab) text(selector string) string {
@@ -173,5 +211,5 @@ func (b *tab) property(selector, name string) string {
 
 func (b *tab) visible(selector string) bool {
 	b.t.Helper()
-	return eval[bool](b, "Boolean("+element(selector)+"?.checkVisibility())")
+	return eval[bool](b, "Boolean("+element(selector)+"?.checkVisibility({visibilityProperty: true}))")
 }

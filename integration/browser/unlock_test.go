@@ -5,13 +5,9 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
-	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -77,15 +73,7 @@ func TestNoPromptLoop(t *testing.T) {
 }
 
 func TestCookiesBlocked(t *testing.T) {
-	path, profile := findChromium(t), t.TempDir()
-	require.NoError(t, os.Mkdir(filepath.Join(profile, "Default"), 0o700))
-	require.NoError(t, os.WriteFile(filepath.Join(profile, "Default", "Preferences"),
-		[]byte(`{"profile":{"default_content_setting_values":{"cookies":2}}}`), 0o600))
-	chromium, stop, err := startChromium(path, chromedp.UserDataDir(profile))
-	t.Cleanup(stop)
-	require.NoError(t, err)
-
-	b, s := newTabIn(chromium, t), newPasswordSite(t)
+	b, s := newTabWithoutCookies(t), newPasswordSite(t)
 	// Being asked the second time shows that the cookie really was refused.
 	for range 2 {
 		require.Equal(t, http.StatusUnauthorized, b.open(s.origin+"/a"))
@@ -95,9 +83,8 @@ func TestCookiesBlocked(t *testing.T) {
 }
 
 func TestJavaScriptOff(t *testing.T) {
-	b, s := newTab(t), newPasswordSite(t)
+	b, s := newTabWithoutScripts(t), newPasswordSite(t)
 	s.protect("p", protect.Protection{PIN: pin})
-	call(b, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true})
 	for code, secret := range map[string]string{"a": password, "p": pin} {
 		b.open(s.origin + "/" + code + "#part")
 		assert.False(t, b.visible("#show"), "a button that would do nothing")
