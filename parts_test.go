@@ -2,14 +2,18 @@ package protect
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect/internal/batch"
 )
 
 var (
@@ -43,6 +47,42 @@ func TestRecordsApplyAResentEditOnce(t *testing.T) {
 	})
 	require.NoError(t, err)
 	assert.Equal(t, "once", written.hint)
+}
+
+// slowStore shares trips, and has no record.
+type slowStore struct {
+	Store
+	batch.Mark
+	takes time.Duration
+}
+
+func (s slowStore) Get(ctx context.Context, _ string) (Record, error) {
+	return Record{}, cmp.Or(pause(ctx, s.takes), ErrNotFound)
+}
+
+func TestRecordsLetAHealthyReadFinishWhenItsCallerLeaves(t *testing.T) {
+	const leavesAfter = time.Millisecond
+	for takes, want := range map[time.Duration]struct {
+		after time.Duration
+		err   error
+	}{
+		20 * time.Millisecond: {20 * time.Millisecond, nil},
+		time.Hour:             {leavesAfter + leavingGrace, ErrUnavailable},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			s := newRecords(slowStore{takes: takes}, false, time.Second, queueTimeout(time.Second), quiet)
+			ctx, cancel := context.WithTimeout(t.Context(), leavesAfter)
+			defer cancel()
+			began := time.Now()
+			_, err := s.fetch(ctx, someLink)
+			assert.ErrorIs(t, err, want.err)
+			assert.Equal(t, want.after, time.Since(began))
+
+			_, err = s.fetch(ctx, someLink)
+			assert.ErrorIs(t, err, context.DeadlineExceeded, "a caller who has left starts no read")
+			assert.Equal(t, want.after, time.Since(began))
+		})
+	}
 }
 
 func TestAdmissionCountsOnlyFailures(t *testing.T) {

@@ -1,6 +1,7 @@
 package protect
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +12,12 @@ import (
 	"github.com/protect/protect/internal/pace"
 )
 
-const maxWriteAttempts = 100
+const (
+	maxWriteAttempts = 100
+	// leavingGrace is how long a read goes on for a caller who has left. Drivers end
+	// a query by closing its connection, so visitors who hang up would drain the pool.
+	leavingGrace = 100 * time.Millisecond
+)
 
 var (
 	errRecordRequired = fmt.Errorf("%w: the link has no record, and Config.RequireRecord is set", ErrUnavailable)
@@ -62,15 +68,28 @@ func (s *records) fetch(ctx context.Context, link Link) (Record, error) {
 
 func (s *records) getWithDeadline(ctx context.Context, linkID string) (Record, error) {
 	if s.reads == nil {
-		ctx, cancel := context.WithTimeout(ctx, s.timeout)
-		defer cancel()
-		return s.get(ctx, linkID)
+		return s.getWithGrace(ctx, linkID)
 	}
 	var record Record
 	err := s.reads.Do(ctx, pace.Call{Key: linkID}, func(ctx context.Context) (err error) {
 		record, err = s.get(ctx, linkID)
 		return err
 	})
+	return record, err
+}
+
+func (s *records) getWithGrace(caller context.Context, linkID string) (Record, error) {
+	if err := caller.Err(); err != nil {
+		return Record{}, err
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(caller), s.timeout)
+	defer cancel()
+	stop := context.AfterFunc(caller, func() { time.AfterFunc(leavingGrace, cancel) })
+	defer stop()
+	record, err := s.get(ctx, linkID)
+	if err != nil && ctx.Err() != nil {
+		err = cmp.Or(caller.Err(), err)
+	}
 	return record, err
 }
 

@@ -137,7 +137,6 @@ func TestOneCallersTroubleFailsNobodyElse(t *testing.T) {
 				defer cancel()
 				status, _ := gate.Describe(leaving, launch)
 				assert.True(t, status.Protected())
-				time.Sleep(time.Millisecond) // each one who leaves may cost a connection
 			}
 		})()
 		together(4, func(int) {
