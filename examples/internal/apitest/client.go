@@ -100,7 +100,7 @@ func (c Client) send(line, body string, headers []string) Response {
 	response := Response{raw.StatusCode, raw.Header, raw.Cookies(), string(content)}
 
 	everything := fmt.Sprint(response.Header) + response.Body
-	assert.NotRegexp(c.T, `\$2[aby]\$\d\d\$|pbkdf2.sha256[$:]\d|\$argon2id?\$v`, everything, "%s shows a hash", line)
+	assert.NotRegexp(c.T, `\$2[aby]\$\d\d\$|pbkdf2.sha256[$:]\d|\$argon2id?\$v|scrypt:\d`, everything, "%s shows a hash", line)
 	for _, secret := range append([]string{c.Locked}, c.Secrets...) {
 		if secret != "" {
 			assert.NotContains(c.T, everything, secret, line)
