@@ -87,7 +87,7 @@ func grammarOf(d Dialect) (grammar, error) {
 			deleteByName: "DELETE c FROM protect_counters AS c FORCE INDEX (PRIMARY) WHERE name IN ",
 			textFromHex:  "X'{hex}'",
 			// Without autocommit, a connection keeps reading its first snapshot.
-			proof:      "IF(@@autocommit, {nonce}, 0)",
+			proof:      "@@autocommit * {nonce} AS p",
 			schemaLock: bracket{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},
 		}, nil
 	}

@@ -12,6 +12,8 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+
+	"github.com/protect/protect"
 )
 
 var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
@@ -24,8 +26,8 @@ const (
 	proofRow       = " UNION ALL SELECT NULL, NULL, {proof}"
 	records  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
 	counters table = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
-	// oneRecord has its value in the last row, which costs a lone visitor less.
-	oneRecord table = "SELECT NULL, (SELECT record FROM protect_records WHERE link_id IN {keys}), {proof}"
+	// oneRecord is just a value and the proof, which costs a lone visitor less.
+	oneRecord table = "SELECT (SELECT record FROM protect_records WHERE link_id IN {keys}) AS r, {proof}"
 )
 
 // answer is a read's result. A key that is not in values is proven absent.
@@ -55,7 +57,7 @@ func (s *Store) read(ctx context.Context, from table, keys []string) (answer, er
 // number drawn for it, and an answer without that number is an error: it was cut
 // short, or it belongs to another statement.
 func (s *Store) readOn(ctx context.Context, on querier, from table, keys []string) (answer, error) {
-	nonce := 1 + rand.Int64N(1<<62)
+	nonce := newNonce()
 	rows, err := s.query(ctx, on, from, keys, nonce)
 	if err != nil {
 		return answer{}, err
@@ -70,9 +72,7 @@ func (s *Store) readOn(ctx context.Context, on querier, from table, keys []strin
 			return answer{}, cmp.Or(ctx.Err(), errUnproven) // err could quote what the row holds
 		}
 		if !key.Valid {
-			if proven = number == nonce; value.Valid {
-				found.values[keys[0]] = value.V
-			}
+			proven = number == nonce
 			continue
 		}
 		if _, asked := slices.BinarySearch(keys, key.String); !asked {
@@ -89,6 +89,35 @@ func (s *Store) readOn(ctx context.Context, on querier, from table, keys []strin
 	return found, nil
 }
 
+// readRecord is read for one record. It returns [protect.ErrNotFound] if that is proven.
+func (s *Store) readRecord(ctx context.Context, linkID string) ([]byte, error) {
+	var row struct {
+		record sql.Null[[]byte]
+		proof  int64
+	}
+	err := s.call(ctx, func() error {
+		nonce := newNonce()
+		rows, err := s.query(ctx, s.db, oneRecord, []string{linkID}, nonce)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = rows.Close() }()
+		if !rows.Next() || rows.Scan(&row.record, &row.proof) != nil || row.proof != nonce {
+			return cmp.Or(rows.Err(), ctx.Err(), errUnproven)
+		}
+		return rows.Close()
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case !row.record.Valid:
+		return nil, protect.ErrNotFound
+	}
+	return row.record.V, nil
+}
+
+func newNonce() int64 { return 1 + rand.Int64N(1<<62) }
+
 // readShape names one of the few statements that take keys as parameters.
 type readShape struct {
 	from table
@@ -96,9 +125,6 @@ type readShape struct {
 }
 
 func (s *Store) query(ctx context.Context, on querier, from table, keys []string, nonce int64) (*sql.Rows, error) {
-	if from == records && len(keys) == 1 {
-		from = oneRecord
-	}
 	if !s.driver.bindsSafely {
 		before, after := s.aroundKeys(from, strconv.FormatInt(nonce, 10))
 		return on.QueryContext(ctx, s.grammar.query(before)+s.grammar.literals(keys)+after)

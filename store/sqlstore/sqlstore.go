@@ -97,29 +97,37 @@ type lookUp struct {
 func (l lookUp) name() string { return l.linkID }
 
 func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
+	if len(all) == 1 {
+		s.lookUpEach(ctx, all)
+		return nil
+	}
 	ids := make([]string, len(all))
 	for i := range all {
 		ids[i] = all[i].linkID
 	}
 	slices.Sort(ids)
 	found, err := s.read(ctx, records, ids)
-	// An ID that the database's encoding cannot hold must fail nobody else.
-	oneByOne := len(all) > 1 && strings.HasPrefix(sqlState(err), "22")
-	if err != nil && !oneByOne {
+	if strings.HasPrefix(sqlState(err), "22") {
+		// An ID that the database's encoding cannot hold must fail nobody else.
+		s.lookUpEach(ctx, all)
+		return nil
+	}
+	if err != nil {
 		return err
 	}
 	for i := range all {
-		if oneByOne {
-			if err := s.lookUpAll(ctx, all[i:i+1]); err != nil {
-				all[i].err = err
-			}
-		} else if record, ok := found.values[all[i].linkID]; ok {
-			all[i].record = record
-		} else {
+		var stored bool
+		if all[i].record, stored = found.values[all[i].linkID]; !stored {
 			all[i].err = protect.ErrNotFound
 		}
 	}
 	return nil
+}
+
+func (s *Store) lookUpEach(ctx context.Context, all []lookUp) {
+	for i := range all {
+		all[i].record, all[i].err = s.readRecord(ctx, all[i].linkID)
+	}
 }
 
 // Put implements [protect.Store].
