@@ -69,17 +69,19 @@ func StartPostgres(tb testing.TB) *Server {
 	s := &Server{URL: "postgres://postgres@127.0.0.1:" + port + "/postgres?sslmode=disable", tb: tb, crash: syscall.SIGQUIT}
 	// Only the process crashes, never the machine, so commits survive without fsync.
 	s.command = func() *exec.Cmd { return command(postgres, "-h", "127.0.0.1", "-p", port, "-k", "", "-F") }
-	s.ping = func(ctx context.Context) error {
-		db, err := sql.Open("pgx", s.URL)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = db.Close() }()
-		return db.PingContext(ctx)
-	}
+	s.ping = s.pingPostgres
 	tb.Cleanup(s.Stop)
 	s.Start()
 	return s
+}
+
+func (s *Server) pingPostgres(ctx context.Context) error {
+	db, err := sql.Open("pgx", s.URL)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = db.Close() }()
+	return db.PingContext(ctx)
 }
 
 // postgresOwner gives dir to the user postgres if need be: the server refuses root.

@@ -3,8 +3,6 @@
 package servers
 
 import (
-	"context"
-	"database/sql"
 	"fmt"
 	"net/url"
 	"os"
@@ -52,14 +50,7 @@ ignore_startup_parameters = extra_float_digits
 		cmd.Dir, cmd.SysProcAttr = dir, &syscall.SysProcAttr{Credential: owner}
 		return cmd
 	}
-	s.ping = func(ctx context.Context) error {
-		db, err := sql.Open("pgx", s.URL)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = db.Close() }()
-		return db.PingContext(ctx)
-	}
+	s.ping = s.pingPostgres
 	tb.Cleanup(s.Stop)
 	s.Start()
 	return s
