@@ -11,7 +11,7 @@ import (
 // and tokens are bound to all three fields, compared byte for byte, so give the
 // stored spelling and not the one a visitor typed.
 type Link struct {
-	ID     string // required: 1 to 255 bytes of text, never given to another link
+	ID     string // required: 1 to 255 bytes of text; before reusing one, read docs/creating.md
 	Domain string // may be empty on a host with one domain
 	Code   string // the short code or file name
 }
