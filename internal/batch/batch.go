@@ -7,6 +7,7 @@ import (
 	"context"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -35,13 +36,18 @@ type Lanes[Item any] struct {
 	// Overtake, if set, is how long a trip waits for the one before, so that one
 	// stuck connection holds up only its own callers. Without it, order is kept.
 	Overtake time.Duration
+	// Repeatable says that an item may be sent twice. It then is, alone, if its trip
+	// looked at a context value that is not its caller's. Without it, the callers of
+	// one key must be able to stand in for each other.
+	Repeatable bool
 
-	mu    sync.Mutex
-	byKey map[string]*lane[Item]
+	mu          sync.Mutex
+	byKey       map[laneKey]*lane[Item]
+	tellingKeys atomic.Pointer[[]any] // context keys on which callers have differed
 }
 
 type lane[Item any] struct {
-	key      string
+	key      laneKey
 	current  int // counts trips; only the latest hands the lane on
 	waiting  []*trip[Item]
 	overtake *time.Timer
@@ -51,6 +57,7 @@ type trip[Item any] struct {
 	items   []Item
 	named   map[string]int // indexes in items
 	callers int
+	values  witness
 	ctx     context.Context
 	cancel  context.CancelFunc
 	done    chan struct{}
@@ -59,7 +66,11 @@ type trip[Item any] struct {
 
 // Do sends item on a trip and returns it with its result. The item may be sent
 // even if Do gives up, so it must share no memory that the caller will reuse.
-func (l *Lanes[Item]) Do(ctx context.Context, key string, item Item) (result Item, err error) {
+func (l *Lanes[Item]) Do(ctx context.Context, name string, item Item) (result Item, err error) {
+	key, shareable := l.laneOf(ctx, name)
+	if !shareable {
+		return l.sendOne(ctx, item)
+	}
 	l.mu.Lock()
 	ln := l.byKey[key]
 	if ln == nil {
@@ -76,6 +87,12 @@ func (l *Lanes[Item]) Do(ctx context.Context, key string, item Item) (result Ite
 			return result, ctx.Err()
 		}
 	}
+	if l.Repeatable {
+		if telling, differs := t.values.differs(ctx); differs {
+			l.learn(telling)
+			return l.sendOne(ctx, item)
+		}
+	}
 	if t.err != nil {
 		return result, t.err
 	}
@@ -83,11 +100,11 @@ func (l *Lanes[Item]) Do(ctx context.Context, key string, item Item) (result Ite
 }
 
 // goAlone is called with the lock held, and releases it.
-func (l *Lanes[Item]) goAlone(ctx context.Context, key string, item Item) (result Item, err error) {
+func (l *Lanes[Item]) goAlone(ctx context.Context, key laneKey, item Item) (Item, error) {
 	if l.byKey == nil {
-		l.byKey = map[string]*lane[Item]{}
+		l.byKey = map[laneKey]*lane[Item]{}
 	}
-	ln := &lane[Item]{key: strings.Clone(key)}
+	ln := &lane[Item]{key: laneKey{strings.Clone(key.name), key.values}}
 	l.byKey[ln.key] = ln
 	l.mu.Unlock()
 	defer func() {
@@ -95,6 +112,10 @@ func (l *Lanes[Item]) goAlone(ctx context.Context, key string, item Item) (resul
 			go l.drive(ln, next, number)
 		}
 	}()
+	return l.sendOne(ctx, item)
+}
+
+func (l *Lanes[Item]) sendOne(ctx context.Context, item Item) (result Item, err error) {
 	items := []Item{item}
 	if err := l.Send(ctx, items); err != nil {
 		return result, err
@@ -106,8 +127,8 @@ func (l *Lanes[Item]) nextTrip(ctx context.Context, ln *lane[Item]) *trip[Item] 
 	if n := len(ln.waiting); n > 0 && len(ln.waiting[n-1].items) < l.Size && ln.waiting[n-1].callers > 0 {
 		return ln.waiting[n-1]
 	}
-	t := &trip[Item]{done: make(chan struct{})}
-	t.ctx, t.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	t := &trip[Item]{done: make(chan struct{}), values: witness{Context: context.WithoutCancel(ctx)}}
+	t.ctx, t.cancel = context.WithCancel(&t.values)
 	if ln.waiting = append(ln.waiting, t); len(ln.waiting) == 1 {
 		l.armOvertake(ln)
 	}
