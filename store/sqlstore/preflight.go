@@ -55,16 +55,18 @@ func (s *Store) checkAutocommit(ctx context.Context) error {
 	return nil
 }
 
-var digestName = regexp.MustCompile(`^stmtcache_[0-9a-f]{32,}$`)
+var digestName = regexp.MustCompile(`^(stmtcache_[0-9a-f]{32,}|PGBOUNCER_\d+)$`)
 
 // namesStatementsByDigest asks the server, which sees through a wrapped driver.
-// Such a name, as pgx gives by default, means one text on every connection.
-// lib/pq leaves statements unnamed, and binds them in a second trip.
+// Such a name, as pgx gives by default, means one text on every connection, and so
+// does the one that PgBouncer 1.21 or later puts in its place. lib/pq leaves
+// statements unnamed, and binds them in a second trip.
 func (s *Store) namesStatementsByDigest(ctx context.Context) bool {
 	var name string
 	err := s.within(ctx, s.grammar.transaction, func(tx *sql.Conn) error {
-		return tx.QueryRowContext(ctx,
-			"SELECT name FROM pg_prepared_statements WHERE statement = current_query() AND name <> $1", "").Scan(&name)
+		// The number keeps another client's statement, left on a pooler's connection, from matching.
+		probe := fmt.Sprintf("SELECT name FROM pg_prepared_statements WHERE statement = current_query() AND name <> $1 AND %d > 0", newNonce())
+		return tx.QueryRowContext(ctx, probe, "").Scan(&name)
 	})
 	return err == nil && digestName.MatchString(name)
 }
