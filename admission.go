@@ -17,7 +17,7 @@ const (
 	// hashAllowance is the part of a lease that covers the comparison itself.
 	hashAllowance = 30 * time.Second
 
-	maxPlaces         = 256 // attempts on one link that hold a place or ask for one
+	maxPlaces         = 1024 // attempts on one link that hold a place or ask for one
 	maxLimiterCalls   = 512
 	maxWaitingPerLink = 8192
 	maxWaiting        = 4 * maxWaitingPerLink
@@ -35,8 +35,10 @@ type admission struct {
 	waiting                            turns.Room
 	clients, pinPlaces, passwordPlaces *turns.Queues
 	calls                              *pace.Pacer
-	owed                               turns.Room // places that are being given back
-	audit                              *audit
+	// Places that are being given back. Those that a limiter which was down probably
+	// never gave must not crowd out the real ones.
+	owed, perhapsOwed turns.Room
+	audit             *audit
 }
 
 // place is an admitted attempt's claim, which it must settle.
@@ -63,7 +65,8 @@ func newAdmission(limiter Limiter, limits Limits, timeout time.Duration, queue q
 		pinPlaces:      turns.New(limits.PINLink.places(2.0 / 3)),
 		passwordPlaces: turns.New(limits.PasswordLink.places(2.0 / 3)),
 		calls:          pace.New(width, maxLimiterCalls, timeout, time.Duration(queue)),
-		owed:           turns.Room{PerKey: maxPlaces, InAll: maxWaitingPerLink},
+		owed:           turns.Room{PerKey: maxWaitingPerLink, InAll: maxWaiting},
+		perhapsOwed:    turns.Room{PerKey: pace.Widest, InAll: maxWaitingPerLink},
 		audit:          audit,
 	}, nil
 }
@@ -152,11 +155,13 @@ func (a *admission) ask(queue context.Context, link Link, p *place) error {
 		case err != nil && !asked:
 			return gaveUp(err)
 		case err != nil:
-			a.giveBack(queue, p.Reservation)
 			err = a.audit.fault(queue, link, unavailable("reserving an attempt", err))
+			among := &a.perhapsOwed
 			if p.client.Fail(err); timedOut {
+				among = &a.owed
 				p.link.Fail(err)
 			}
+			a.giveBack(queue, p.Reservation, among)
 			return err
 		case verdict.Granted:
 			return nil
@@ -182,7 +187,7 @@ func (a *admission) settle(ctx context.Context, link Link, p place, failed bool)
 		return nil
 	}
 	if !failed {
-		a.giveBack(ctx, p.Reservation)
+		a.giveBack(ctx, p.Reservation, &a.owed)
 	}
 	return a.audit.fault(ctx, link, unavailable("settling an attempt", err))
 }
@@ -196,8 +201,8 @@ func (a *admission) tell(ctx context.Context, r Reservation, failed bool) error 
 // giveBack keeps trying, until the lease ends, to lift the hold of an attempt that
 // was no wrong guess. It takes two answers, as a limiter that wakes may run the
 // first refund before the reservation that timed out.
-func (a *admission) giveBack(ctx context.Context, r Reservation) {
-	if !a.owed.Enter(r.Group) {
+func (a *admission) giveBack(ctx context.Context, r Reservation, among *turns.Room) {
+	if !among.Enter(r.Group) {
 		return
 	}
 	ctx, ends, answers := context.WithoutCancel(ctx), time.Now().Add(r.Lease), 0
@@ -210,7 +215,7 @@ func (a *admission) giveBack(ctx context.Context, r Reservation) {
 			if next := min(2*wait, 4*time.Second); answers < 2 && time.Until(ends) > next {
 				after(next)
 			} else {
-				a.owed.Leave(r.Group)
+				among.Leave(r.Group)
 			}
 		})
 	}

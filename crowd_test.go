@@ -3,6 +3,7 @@ package protect_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -136,5 +137,83 @@ func TestDearHashesWaitAmongThemselves(t *testing.T) {
 		assert.NoError(t, r.try(right))
 		assert.Zero(t, time.Since(began))
 		assert.Equal(t, 2, count(wait(), protect.ErrUnavailable))
+	})
+}
+
+// costlyHasher is Bcrypt(12) in a host's wrapper, and takes a minute over a dearer hash.
+type costlyHasher struct{ protect.Hasher }
+
+func (costlyHasher) Hash(_, _ protect.Secret) (protect.Secret, error) {
+	return "$2b$12$" + repeat("a", 53), nil
+}
+
+func (costlyHasher) Verify(_, hash protect.Secret) (bool, error) {
+	if !strings.HasPrefix(string(hash), "$2b$12$") {
+		time.Sleep(time.Minute)
+	}
+	return false, nil
+}
+
+func TestAWrappedHashersOwnCostIsOrdinary(t *testing.T) {
+	withRig(t, protect.Config{HashWorkers: 1, Hasher: costlyHasher{protect.Bcrypt(12)}}, func(t *testing.T, r *rig) {
+		r.set(other, protect.Protection{PasswordHash: "$2b$16$" + repeat("a", 53)})
+		defer start(1, func(i int) error { return r.tryLink(other, wrong, i) })()
+		began := time.Now()
+		assert.ErrorIs(t, r.try(wrong), protect.ErrWrongSecret)
+		assert.Zero(t, time.Since(began))
+	})
+}
+
+func TestDistantStoreIsNotTakenForACrowdedOne(t *testing.T) {
+	withRig(t, protect.Config{BackendTimeout: 100 * time.Millisecond}, func(t *testing.T, r *rig) {
+		const trip = 30 * time.Millisecond
+		r.store.Before("Get", takes(trip))
+		var visitors sync.WaitGroup
+		for range 2000 {
+			time.Sleep(time.Millisecond)
+			visitors.Go(func() {
+				began := time.Now()
+				_, err := r.Describe(t.Context(), other)
+				assert.True(t, err == nil && time.Since(began) < 2*trip)
+			})
+		}
+		visitors.Wait()
+	})
+}
+
+func TestTyposHoldUpNoRightEntry(t *testing.T) {
+	withRig(t, protect.Config{HashWorkers: 1}, func(t *testing.T, r *rig) {
+		require.NoError(t, r.try(right))
+		r.hasher.Before("Verify", takes(60*time.Millisecond))
+		defer start(500, func(i int) error { return r.tryLink(launch, wrong, i) })()
+		began := time.Now()
+		assert.Equal(t, 1000, count(start(1000, func(i int) error { return r.tryLink(launch, right, 500+i) })(), nil))
+		assert.Zero(t, time.Since(began))
+	})
+}
+
+func TestBriefOutageInACrowdCountsNoFailure(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r.set(launch, protect.Protection{PIN: "0042"})
+		once(r.hasher, "Verify", func() { time.Sleep(100 * time.Millisecond) })
+		holding := start(60, func(i int) error { return r.tryLink(launch, "0042", i) })
+		r.limiter.Fail("Reserve", errDown)
+		r.limiter.Fail("Settle", errDown)
+		start(2000, func(i int) error { return r.tryLink(launch, "0042", 60+i) })()
+		require.Equal(t, 60, count(holding(), protect.ErrUnavailable))
+		r.limiter.Fail("Reserve", nil)
+		r.limiter.Fail("Settle", nil)
+		time.Sleep(2 * time.Minute)
+		assert.Equal(t, 100, r.linkGuessesLeft())
+	})
+}
+
+func TestRememberedSecretCannotOvertakeFiveFailures(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		require.NoError(t, r.try(right))
+		r.hasher.Before("Verify", takes(time.Second))
+		elsewhere := r.replica()
+		defer start(5, func(int) error { return elsewhere.try(wrong) })()
+		retryAfter(t, r.try(right))
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"sync"
 	"time"
 
 	"github.com/protect/protect/internal/hashes"
@@ -16,10 +17,11 @@ import (
 // take the context that bounds their wait for a worker.
 type hashing struct {
 	hasher Hasher
-	// A hash whose work is over dearFrom waits for dear, and not in front of the others.
+	// A hash of over twice the usual work waits for dear, and not in front of the others.
 	ordinary, dear *pool.Pool
-	dearFrom       time.Duration
-	memory         *remember.Memory // nil under HashEveryTime
+	usualWork      time.Duration
+	ownWork        func() time.Duration // of a host's Hasher; found out only if need be
+	memory         *remember.Memory     // nil under HashEveryTime
 	audit          *audit
 }
 
@@ -40,8 +42,15 @@ func newHashing(hasher Hasher, workers int, everyTime bool, audit *audit) (*hash
 	workers = cmp.Or(workers, max(1, runtime.GOMAXPROCS(0)/2))
 	h := &hashing{
 		hasher: hasher, ordinary: pool.New(workers), dear: pool.New(workers), audit: audit,
-		dearFrom: 2 * hashes.Hash{Algorithm: own.algorithm, Cost: own.cost}.Work(),
+		usualWork: hashes.Hash{Algorithm: own.algorithm, Cost: own.cost}.Work(),
 	}
+	h.ownWork = sync.OnceValue(func() time.Duration {
+		if builtin {
+			return h.usualWork
+		}
+		sample, _ := hasher.Hash(GeneratePassword(), "") // an error leaves the usual work
+		return workOf(sample)
+	})
 	if !everyTime {
 		h.memory = remember.New()
 	}
@@ -50,10 +59,19 @@ func newHashing(hasher Hasher, workers int, everyTime bool, audit *audit) (*hash
 
 // poolFor goes by the stored hash, whose cost an upgrade keeps.
 func (h *hashing) poolFor(stored Secret) *pool.Pool {
-	if parsed, err := hashes.Parse(string(stored)); err == nil && parsed.Work() > h.dearFrom {
+	if work := workOf(stored); work > 2*h.usualWork && work > 2*h.ownWork() {
 		return h.dear
 	}
 	return h.ordinary
+}
+
+// workOf is 0 for a format that only a host's Hasher knows.
+func workOf(hash Secret) time.Duration {
+	parsed, err := hashes.Parse(string(hash))
+	if err != nil {
+		return 0
+	}
+	return parsed.Work()
 }
 
 func (h *hashing) hash(queue context.Context, link Link, secret, replaces Secret) (hash Secret, err error) {

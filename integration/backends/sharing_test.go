@@ -63,11 +63,45 @@ func TestCrowdFromManyAddressesGetsIn(t *testing.T) {
 	})
 }
 
+func TestOverloadCountsNoFailure(t *testing.T) {
+	const room, excess = 8192, 100
+	eachBackend(t, func(t *testing.T, replica func() backend) {
+		hasher, spy := protecttest.FakeHasher()
+		gate := newGate(t, protect.Config{Store: replica(), Hasher: hasher, HashWorkers: 2})
+		require.NoError(t, gate.Protect(t.Context(), launch, protect.Protection{PIN: "0042"}))
+		// Nobody gets through until the excess has been turned away.
+		var refused, wrong atomic.Int32
+		overloaded, proceed := context.WithTimeout(t.Context(), time.Minute)
+		defer proceed()
+		spy.Before("Verify", func(context.Context) error {
+			<-overloaded.Done()
+			return nil
+		})
+		together(room+excess, func(i int) {
+			_, err := gate.Verify(t.Context(), launch, from(i, "0042"))
+			if err != nil && assert.ErrorIs(t, err, protect.ErrUnavailable) && refused.Add(1) == excess {
+				assert.NoError(t, gate.Protect(t.Context(), protect.Link{ID: "other"}, protect.Protection{PIN: "0042"}))
+				proceed()
+			}
+		})
+		assert.EqualValues(t, excess, refused.Load())
+		together(150, func(i int) {
+			if _, err := gate.Verify(t.Context(), launch, from(i, "9999")); errors.Is(err, protect.ErrWrongSecret) {
+				wrong.Add(1)
+			}
+		})
+		assert.EqualValues(t, 100, wrong.Load())
+	})
+}
+
 // Both gates remember the right PIN, so it needs no hash and could overtake.
 func TestOnlyFiveGuessesAreComparedOnALinkJustOpened(t *testing.T) {
 	eachBackend(t, func(t *testing.T, replica func() backend) {
 		hasher, spy := protecttest.FakeHasher()
-		gates := [...]*protect.Gate{newGate(t, protect.Config{Store: replica(), Hasher: hasher}), newGate(t, protect.Config{Store: replica(), Hasher: hasher})}
+		var gates [2]*protect.Gate
+		for i := range gates {
+			gates[i] = newGate(t, protect.Config{Store: replica(), Hasher: hasher, HashWorkers: 10})
+		}
 		require.NoError(t, gates[0].Protect(t.Context(), launch, protect.Protection{PIN: "0042"}))
 		for _, gate := range gates {
 			require.NoError(t, verify(t, gate, "0042"))
@@ -88,7 +122,13 @@ func TestOnlyFiveGuessesAreComparedOnALinkJustOpened(t *testing.T) {
 				}
 			})
 		}
-		require.Eventually(t, func() bool { return comparing.Load() > 0 }, time.Minute, time.Millisecond)
+		require.Eventually(t, func() bool { return comparing.Load() == 5 }, time.Minute, time.Millisecond)
+		for _, gate := range gates {
+			impatient, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+			_, err := gate.Verify(impatient, launch, guess("0042"))
+			cancel()
+			assert.ErrorIs(t, err, protect.ErrUnavailable, "the right PIN waits for the five ahead of it")
+		}
 		close(release)
 		guessers.Wait()
 		assert.EqualValues(t, 5, wrong.Load())

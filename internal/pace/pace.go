@@ -67,22 +67,27 @@ func (p *Pacer) Do(ctx context.Context, c Call, call func(context.Context) error
 	ctx, cancel := context.WithTimeout(ctx, p.timeout)
 	defer cancel()
 	err = call(ctx)
-	switch took := time.Since(began); {
-	case err != nil && took >= p.timeout:
+	if took := time.Since(began); err != nil && took >= p.timeout {
 		turn.Fail(ErrQueued)
-	case took > p.timeout/4:
-		turn.Resize(func(width int, _ bool) int { return max(narrowest, width-1) })
-	case took < p.timeout/8:
-		turn.Resize(widen)
+	} else {
+		turn.Adjust(func(flow turns.Flow, crowded bool) turns.Flow { return p.adjusted(flow, crowded, took) })
 	}
 	return err
 }
 
-func widen(width int, crowded bool) int {
-	if crowded {
-		return min(Widest, width+1)
+// adjusted goes by the time that a call took beyond the usual, as fewer calls at
+// once bring a distant back end no nearer.
+func (p *Pacer) adjusted(flow turns.Flow, crowded bool, took time.Duration) turns.Flow {
+	if flow.Usual == 0 || flow.Width == narrowest {
+		flow.Usual = min(max(took, 1), p.timeout/3) // any more may be another key's crowd
 	}
-	return width
+	switch queued, room := took-flow.Usual, p.timeout-flow.Usual; {
+	case queued > room/4:
+		flow.Width = max(narrowest, flow.Width-1)
+	case queued < room/8 && crowded:
+		flow.Width = min(Widest, flow.Width+1)
+	}
+	return flow
 }
 
 func (p *Pacer) wait(ctx context.Context, queues *turns.Queues, key string, urgent bool) (*turns.Turn, error) {

@@ -7,6 +7,7 @@ import (
 	"context"
 	"strings"
 	"sync"
+	"time"
 )
 
 // Queues lets a number of callers per key proceed at a time.
@@ -18,9 +19,10 @@ type Queues struct {
 
 // Turn is a caller's place in one key's queue.
 type Turn struct {
-	queues      *Queues
-	key         string
-	width, busy int
+	queues *Queues
+	key    string
+	flow   Flow
+	busy   int
 	// Each holds channels that are told, once, whether their caller may proceed.
 	urgent, ordinary list.List
 }
@@ -52,10 +54,10 @@ func (q *Queues) TryTake(key string) *Turn {
 func (q *Queues) enter(key string) (t *Turn, free bool) {
 	if t = q.byKey[key]; t == nil {
 		// The queue may outlive the request whose buffer the key is in.
-		t = &Turn{queues: q, key: strings.Clone(key), width: q.width}
+		t = &Turn{queues: q, key: strings.Clone(key), flow: Flow{Width: q.width}}
 		q.byKey[t.key] = t
 	}
-	if free = t.busy < t.width; free {
+	if free = t.busy < t.flow.Width; free {
 		t.busy++
 	}
 	return t, free
@@ -102,11 +104,17 @@ func (t *Turn) Fail(err error) {
 	}
 }
 
-// Resize changes this key's width, until the key is next idle.
-func (t *Turn) Resize(change func(width int, crowded bool) int) {
+// Flow is one key's state, until the key is next idle.
+type Flow struct {
+	Width int
+	Usual time.Duration // what a turn takes without a crowd, if the caller keeps track
+}
+
+// Adjust changes this key's flow.
+func (t *Turn) Adjust(change func(flow Flow, crowded bool) Flow) {
 	t.queues.mu.Lock()
 	defer t.queues.mu.Unlock()
-	t.width = change(t.width, t.urgent.Len()+t.ordinary.Len() > 0)
+	t.flow = change(t.flow, t.urgent.Len()+t.ordinary.Len() > 0)
 	t.admit()
 }
 
@@ -125,7 +133,7 @@ func (t *Turn) release() {
 }
 
 func (t *Turn) admit() {
-	for t.busy < t.width && t.tellNext(nil) {
+	for t.busy < t.flow.Width && t.tellNext(nil) {
 		t.busy++
 	}
 }
