@@ -26,6 +26,8 @@ type spelling struct {
 	text Secret
 	// upgradable says that, if so, a hash of cleaned can safely take its place.
 	upgradable bool
+	// reread marks the other reading, which is another secret that may have been meant.
+	reread bool
 }
 
 // prepare lists the spellings, since a record does not say whether its secret was folded.
@@ -34,19 +36,19 @@ func (c *comparison) prepare(typed Secret) error {
 	cleaned, err := cleanSecret("secret", kind, typed)
 	c.cleaned = cleaned
 	if err == nil {
-		c.add(cleaned, true)
+		c.add(spelling{text: cleaned, upgradable: true})
 	}
 	unfolded, ok := unfoldedSecret(kind, typed)
 	safe := ok && keepsStrength(unfolded, cleaned)
 	if ok {
-		c.add(unfolded, safe)
+		c.add(spelling{text: unfolded, upgradable: safe})
 	}
 	// Other systems did not all clean. NUL stays out: hashes pad with it.
 	if c.record.imported && typed != "" && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {
-		c.add(typed, safe)
+		c.add(spelling{text: typed, upgradable: safe})
 	}
 	if err == nil && kind == TypePassword {
-		c.add(Secret(fold.Keystrokes(string(typed))), false)
+		c.add(spelling{text: Secret(fold.Keystrokes(string(typed))), reread: true})
 	}
 	if len(c.spellings) == 0 {
 		return err
@@ -54,13 +56,13 @@ func (c *comparison) prepare(typed Secret) error {
 	return nil
 }
 
-func (c *comparison) add(text Secret, upgradable bool) {
+func (c *comparison) add(s spelling) {
 	// At exactly 72 bytes too, the real password may be longer than this.
-	if c.record.imported && len(text) >= hashes.BcryptBytes && strings.HasPrefix(string(c.record.secretHash()), "$2") {
-		text, upgradable = text[:hashes.BcryptBytes], false
+	if c.record.imported && len(s.text) >= hashes.BcryptBytes && strings.HasPrefix(string(c.record.secretHash()), "$2") {
+		s.text, s.upgradable = s.text[:hashes.BcryptBytes], false
 	}
-	if !slices.ContainsFunc(c.spellings, func(s spelling) bool { return s.text == text }) {
-		c.spellings = append(c.spellings, spelling{text, upgradable})
+	if !slices.ContainsFunc(c.spellings, func(known spelling) bool { return known.text == s.text }) {
+		c.spellings = append(c.spellings, s)
 	}
 }
 

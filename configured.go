@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 )
 
 // protectIfChanged compares inside the compare-and-swap, so that of replicas that
@@ -53,6 +54,7 @@ func (g *Gate) hasSecret(ctx context.Context, link Link, record *Record, kind Ty
 	defer cancel()
 	err := c.prepare(secret)
 	if err == nil {
+		c.spellings = slices.DeleteFunc(c.spellings, func(s spelling) bool { return s.reread })
 		err = g.hashing.compare(queue, &c)
 	}
 	if errors.Is(err, ErrWrongSecret) {

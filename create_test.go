@@ -100,8 +100,10 @@ func TestConfiguredPasswordLogsNobodyOutUnlessItChanged(t *testing.T) {
 
 		r.set(launch, protect.Protection{PIN: "0042", IfChanged: true})
 		assert.Equal(t, protect.TypePIN, r.status(launch).Type)
-		r.set(other, protect.Protection{Password: right, IfChanged: true})
-		assert.NoError(t, r.tryLink(other, right, 0))
+		r.set(other, protect.Protection{Password: "now--go", IfChanged: true})
+		assert.NoError(t, r.tryLink(other, "now--go", 0))
+		r.set(other, protect.Protection{Password: "now—go", IfChanged: true})
+		assert.NoError(t, r.tryLink(other, "now-go", 0), "a second reading is for visitors only")
 		assert.Equal(t, "password_hash", badField(t, r.Protect(t.Context(), launch,
 			protect.Protection{PasswordHash: hashOf(t, protect.PBKDF2(1), right), IfChanged: true})))
 	})
@@ -116,6 +118,8 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		"commas": a + "," + b, "spaces": " " + a + ", \t" + b + "\u00a0", "Notepad": "\ufeff" + a + "\r\n\r\n" + b, "PowerShell": wide,
 		"old Mac": a + "\r" + b, "comments": "# current\n" + a + "\n  # until May\n" + b + "\n", "JSON": `["` + a + `", "` + b + `"]`,
 		".env": `export PROTECT_KEYS="` + a + ";" + b + `"`, "word processor": "“" + a + "”\u200b ‘" + b + "’",
+		"long name": "SHORTENER_PRODUCTION_PROTECT_KEYS = " + a + " " + b, "long small name": `shortener_production_protect_keys="` + a + `,` + b + `"`,
+		"comment after": a + " #see-the-page-on-key-rotation-in-the-wiki\n" + b + " # until May",
 	} {
 		keys, err := protect.ParseKeys(text)
 		require.NoError(t, err, name)
@@ -124,6 +128,8 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 	for text, cause := range map[string]string{
 		"": "no key", "# only\n": "no key", a + "," + a[:31]: "key 2 has 31 characters", a[:20] + "\n" + a[20:]: "key 1 has 20",
 		a + "\xe9": "not printable ASCII", wide[2:]: "not printable ASCII", strings.Repeat("é", 40): "not printable ASCII",
+		"${SHORTENER_PRODUCTION_SIGNING_KEY}": "not hex or base64", "/run/secrets/shortener/protect_keys.txt": "not hex or base64",
+		"BASE_URL=https://go.example.com/links/short": "not hex or base64", "SESSION_KEY=" + b + "\nPROTECT_KEYS=" + a: "more than one variable",
 	} {
 		_, err := protect.ParseKeys(text)
 		require.ErrorContains(t, err, cause)
