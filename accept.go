@@ -54,7 +54,8 @@ func inviteByToken(record *Record, token Secret) (Invite, error) {
 	if !ok {
 		return Invite{}, ErrInviteWithdrawn
 	}
-	return inviteOf(entry), usable(&entry, time.Now())
+	invite := inviteOf(entry)
+	return invite, invite.refusal(time.Now())
 }
 
 func inviteByPassword(record *Record, typed Secret) (Invite, bool) {
@@ -68,11 +69,12 @@ func inviteByPassword(record *Record, typed Secret) (Invite, bool) {
 	return Invite{}, false
 }
 
-func usable(e *invites.Entry, now time.Time) error {
+// refusal says why the invite cannot be used, if so.
+func (i Invite) refusal(now time.Time) error {
 	switch {
-	case e.Expires != 0 && now.UnixMilli() >= e.Expires:
+	case !i.ExpiresAt.IsZero() && !now.Before(i.ExpiresAt):
 		return ErrInviteExpired
-	case e.MaxUses != 0 && e.Uses >= e.MaxUses:
+	case i.MaxUses != 0 && i.Uses >= i.MaxUses:
 		return ErrInviteUsedUp
 	}
 	return nil
@@ -95,6 +97,7 @@ type use struct {
 	link   Link
 	epoch  epoch
 	invite Invite
+	left   <-chan struct{} // closed once the entrant has given up
 	err    error
 }
 
@@ -104,8 +107,14 @@ func (g *Gate) useInvite(ctx context.Context, in *entrant, attempt Attempt) erro
 	if attempt.Inactive {
 		return ErrLinkInactive
 	}
+	if err := in.invite.refusal(time.Now()); err != nil {
+		return err
+	}
+	if !invites.HasConsent(ctx) {
+		return ErrLinkInactive
+	}
 	link := Link{ID: strings.Clone(in.status.Link.ID)}
-	spent, err := g.uses.Do(ctx, string(in.status.epoch[:])+link.ID, use{link: link, epoch: in.status.epoch, invite: in.invite})
+	spent, err := g.uses.Do(ctx, string(in.status.epoch[:])+link.ID, use{link: link, epoch: in.status.epoch, invite: in.invite, left: ctx.Done()})
 	if err != nil {
 		return gaveUp(err)
 	}
@@ -119,13 +128,19 @@ func (g *Gate) spendUses(ctx context.Context, uses []use) error {
 		entries, now, result := slices.Collect(r.invites.All()), time.Now(), errNoWrite
 		for i := range uses {
 			u := &uses[i]
+			select {
+			case <-u.left:
+				u.err = gaveUp(context.Canceled)
+				continue
+			default:
+			}
 			at := indexOfInvite(entries, u.invite.ID)
 			if at < 0 || r.epoch != u.epoch {
 				u.err = ErrInviteWithdrawn
 				continue
 			}
 			e := &entries[at]
-			if u.err = usable(e, now); u.err == nil {
+			if u.err = inviteOf(*e).refusal(now); u.err == nil {
 				e.Uses, e.FirstUsed, e.LastUsed = min(e.Uses, math.MaxInt32-1)+1, cmp.Or(e.FirstUsed, now.UnixMilli()), now.UnixMilli()
 				result = nil
 			}

@@ -164,8 +164,9 @@ func TestInvitePasswordOnlyOpens(t *testing.T) {
 
 		hashed := r.hasher.Calls("Verify")
 		assert.NoError(t, r.try(protect.Secret(" "+strings.ReplaceAll(strings.ToUpper(string(invite.Password)), "-", "\u2013"))))
+		assert.Equal(t, hashed, r.hasher.Calls("Verify"))
 		assert.ErrorIs(t, r.try(protect.GeneratePassword()), protect.ErrWrongSecret)
-		assert.GreaterOrEqual(t, r.hasher.Calls("Verify"), hashed+1, "a wrong guess still pays for the hash")
+		assert.Equal(t, hashed+1, r.hasher.Calls("Verify"), "a wrong guess pays for one hash")
 
 		require.Equal(t, 3, r.guessesLeft())
 		retryAfter(t, r.try(invite.Password))
@@ -318,5 +319,20 @@ func FuzzRecordWithInvites(f *testing.F) {
 			}
 			require.Equal(t, byte(1), r.stored()[0])
 		})
+	})
+}
+
+func TestVisitorWhoLeavesBeforeTheWriteSpendsNoUse(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		busy, oneTime := r.invite(protect.Invite{}), r.invite(protect.Invite{MaxUses: 1})
+		once(r.store, "Put", func() { time.Sleep(time.Second) })
+		writing := start(1, func(int) error { return r.accept(busy) })
+		waiting := start(1, func(int) error { return r.accept(busy) })
+		leaving, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		_, err := r.AcceptInvite(leaving, launch, attempt(oneTime.Token, 0))
+		require.ErrorIs(t, err, protect.ErrUnavailable)
+		require.Equal(t, 2, count(append(writing(), waiting()...), nil))
+		assert.NoError(t, r.accept(oneTime))
 	})
 }

@@ -2,9 +2,11 @@ package api_test
 
 import (
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -69,4 +71,28 @@ func TestInviteRoutesNeedTheirOwnMountAndAction(t *testing.T) {
 	}
 	_, pattern := newHost(t, api.Config{}).mux.Handler(httptest.NewRequest(http.MethodGet, invitesPath[1:], nil))
 	assert.Empty(t, pattern)
+}
+
+func TestDestinationThatRefusesSpendsNoUse(t *testing.T) {
+	var asked atomic.Int32
+	h := newHost(t, api.Config{
+		Authorize: func(*http.Request, api.Action, api.Link) error { return nil },
+		Destination: func(*http.Request, api.Link) (string, error) {
+			switch asked.Add(1) {
+			case 1:
+				return "", &api.Error{Status: http.StatusLocked, Code: "paused", Message: "Paused."}
+			case 2:
+				return "", errors.New("database is down")
+			}
+			return "https://example.com/", nil
+		},
+	})
+	h.routes.MountInvites(h.mux)
+	var made struct{ Password string }
+	require.NoError(t, json.Unmarshal([]byte(h.want(201, "POST"+invitesPath, `{"name":"Guest","max_uses":1}`)), &made))
+	h.want(403, "POST /api/links/42/verify", `{"password":"wrong"}`)
+	for _, status := range []int{423, 503, 200, 403} {
+		h.want(status, "POST /api/links/42/verify", `{"password":"`+made.Password+`"}`)
+	}
+	assert.EqualValues(t, 3, asked.Load(), "once for each entry that could have got in")
 }

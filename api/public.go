@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/invites"
 	"github.com/protect/protect/internal/web"
 )
 
@@ -29,7 +31,14 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	pass, err := a.unlock(r, link, entry, protect.ChannelVerify)
+	// An invite is spent only once the destination is at hand.
+	find := sync.OnceValues(func() (string, error) { return a.destination(r, link) })
+	consenting := invites.WithConsent(r.Context(), func() error { _, err := find(); return err })
+	pass, err := a.unlock(r.WithContext(consenting), link, entry, protect.ChannelVerify)
+	if errors.Is(err, protect.ErrLinkInactive) {
+		_, refusal := find()
+		return refusal
+	}
 	if _, limited := errors.AsType[*protect.LimitError](err); limited {
 		problem := web.From(err)
 		problem.Status = http.StatusForbidden
@@ -38,7 +47,7 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil && !errors.Is(err, protect.ErrUnprotected) {
 		return err
 	}
-	destination, err := a.destination(r, link)
+	destination, err := find()
 	if err != nil {
 		return err
 	}
@@ -116,7 +125,7 @@ func (a *API) enter(through door, r *http.Request, link Link, secret protect.Sec
 	attempt, refusal := a.attempt(r, secret, channel), link.Inactive()
 	attempt.Inactive = refusal != nil
 	pass, err := through(r.Context(), link.Link, attempt)
-	if errors.Is(err, protect.ErrLinkInactive) {
+	if errors.Is(err, protect.ErrLinkInactive) && attempt.Inactive {
 		err = refusal
 	}
 	return pass, err

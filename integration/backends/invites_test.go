@@ -67,10 +67,15 @@ func TestUsesThatRaceAChangeBringNothingBack(t *testing.T) {
 	eachPairOfReplicas(t, func(t *testing.T, p invitedThrough) {
 		for round := range 6 {
 			invite, cookies := p.invite(0), make([]protect.Pass, 40)
+			early, err := p.open(round, invite)
+			require.NoError(t, err)
 			together(len(cookies), func(i int) {
 				switch {
 				case i != len(cookies)/2:
-					cookies[i], _ = p.open(i, invite)
+					var err error
+					if cookies[i], err = p.open(i, invite); !errors.Is(err, protect.ErrWrongSecret) && err != nil {
+						assert.ErrorIs(t, err, protect.ErrInviteWithdrawn)
+					}
 				case round%2 == 0:
 					assert.NoError(t, p.gates[0].WithdrawInvite(t.Context(), launch, invite.ID))
 				default:
@@ -80,7 +85,7 @@ func TestUsesThatRaceAChangeBringNothingBack(t *testing.T) {
 			require.Empty(t, p.invites())
 			status, err := p.gates[1].Describe(t.Context(), launch)
 			require.NoError(t, err)
-			for _, cookie := range cookies {
+			for _, cookie := range append(cookies, early) {
 				require.Equal(t, protect.Locked, p.gates[1].Check(status, protect.Proof{Cookie: cookie.Value}))
 			}
 		}
