@@ -9,16 +9,17 @@ import (
 // isBrowser errs towards yes, since a browser's Basic credentials are a site-wide
 // login that must not be spent as guesses. Browsers send Sec-Fetch-* only to secure
 // origins, but Accept-Language to all. Libraries that name HTML (Java) or borrow a
-// browser's name (downloaders) send no language, and take any type.
+// browser's name (downloaders) send no language, and take any type or not HTML.
 func isBrowser(r *http.Request) bool {
 	if r.Header.Get("Sec-Fetch-Site") != "" || r.Header.Get("Sec-Fetch-Dest") != "" {
 		return true
 	}
 	accept := r.Header.Get("Accept")
-	if !strings.Contains(accept, "text/html") && !strings.Contains(r.UserAgent(), "Gecko") {
-		return false
+	wantsHTML := strings.Contains(accept, "text/html")
+	if r.Header.Get("Accept-Language") != "" {
+		return wantsHTML || strings.Contains(r.UserAgent(), "Gecko")
 	}
-	return r.Header.Get("Accept-Language") != "" || strings.Contains(accept, "application/xhtml+xml") || !strings.Contains(accept, "*/*")
+	return wantsHTML && (strings.Contains(accept, "application/xhtml+xml") || !strings.Contains(accept, "*/*"))
 }
 
 const maxAgentBytes = 512
@@ -43,5 +44,5 @@ func onlyLooks(r *http.Request) bool {
 	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
 }
 
-// isScript reports whether a client is offered HTTP Basic, and heard if it uses it.
-func isScript(r *http.Request) bool { return !isBrowser(r) && !agentMatches(r, officeAgent) }
+// isOfferedBasic leaves out Office, which is still heard if it sends Basic unasked.
+func isOfferedBasic(r *http.Request) bool { return !isBrowser(r) && !agentMatches(r, officeAgent) }

@@ -120,6 +120,9 @@ func TestAskEveryTimeLetsABrowserInOnce(t *testing.T) {
 		entered := s.press("/a", "password="+password)
 		assert.Equal(t, "./a", entered.header.Get("Location"), "with cookies, no ticket is in the address")
 		assert.Equal(t, "GET form", s.back("/a", entered).body)
+		fromSecondTab := s.press("/a", "password="+password)
+		assert.Equal(t, "./a", fromSecondTab.header.Get("Location"))
+		assert.Equal(t, "GET form", s.back("/a", fromSecondTab).body)
 		assert.Equal(t, 401, s.get("/a", asBrowser...).status)
 	})
 }

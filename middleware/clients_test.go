@@ -53,6 +53,8 @@ func TestProgramsAreToldFromBrowsers(t *testing.T) {
 	for name, headers := range map[string][]string{
 		"Java":            {"User-Agent", "Java/17", "Accept", "text/html, image/gif, image/jpeg, *; q=.2, */*; q=.2"},
 		"wget in costume": {"User-Agent", chrome, "Accept", "*/*"},
+		"Go in costume":   {"User-Agent", chrome},
+		"JSON in costume": {"User-Agent", chrome, "Accept", "application/json"},
 		"Node's fetch":    {"User-Agent", "node", "Accept", "*/*", "Accept-Language", "*", "Sec-Fetch-Mode", "cors"},
 		"PowerShell":      {"User-Agent", "Mozilla/5.0 (Windows NT; Windows NT 10.0; en-US) WindowsPowerShell/5.1"},
 		"a media player":  {"User-Agent", "VLC/3.0.20 LibVLC/3.0.20", "Accept", "*/*", "Accept-Language", "en_US"},
@@ -88,6 +90,7 @@ func TestOfficeIsToldToOpenTheBrowser(t *testing.T) {
 		}
 	}
 	assert.Empty(t, s.seen())
+	assert.Equal(t, 307, s.get("/a", "User-Agent", "Microsoft-WebDAV-MiniRedir/10.0", "Authorization", basic(password)).status, "unasked, it is heard")
 }
 
 func TestChatPreviewIsAGenericCard(t *testing.T) {

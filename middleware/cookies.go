@@ -96,7 +96,7 @@ func pairs(lines []string) iter.Seq[string] {
 }
 
 // owns reports whether a "name=value" is an unlock cookie or a note. The host's own cookies
-// may fit a pattern that the host chose, so then the value decides.
+// may have a name that fits, so the value must too.
 func (j *cookieJar) owns(pair string) bool {
 	name, value, _ := strings.Cut(pair, "=")
 	middle, starts := strings.CutPrefix(strings.TrimPrefix(name, hostPrefix), j.prefix)
@@ -106,11 +106,7 @@ func (j *cookieJar) owns(pair string) bool {
 	if strings.HasPrefix(middle, noteID) {
 		return true
 	}
-	if !j.showID {
-		return len(middle) == digestLength
-	}
-	_, sealed := seal.IssuedAt(value)
-	return sealed
+	return (j.showID || len(middle) == digestLength) && seal.LooksSealed(strings.Trim(value, `" `))
 }
 
 // opens accepts the name with or without __Host-, as the signature is what counts.

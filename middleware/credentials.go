@@ -15,7 +15,7 @@ func (v *visit) takeBasic() protect.Secret {
 		return ""
 	}
 	_, password, ok := v.r.BasicAuth()
-	if !ok || !isScript(v.r) {
+	if !ok || isBrowser(v.r) {
 		return ""
 	}
 	v.dropAuthorization()

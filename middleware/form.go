@@ -17,6 +17,8 @@ const (
 	markerField = "protect_unlock"
 	// pageMarker is its value on a page that wants to be sent back to the link.
 	pageMarker = "page"
+
+	urlEncoded = "application/x-www-form-urlencoded"
 )
 
 var errMalformedForm = web.Invalid("", "The form is not properly encoded; percent-encode each value, as curl --data-urlencode does.")
@@ -40,12 +42,14 @@ func (f form) onlyOurs() bool {
 	return f.whole && f.hasSecret()
 }
 
-// peekHostsForm reads a post that is probably the host's. A client that asks
-// before it sends is no browser, and only the handler may tell it to go on, unless
-// the body is small enough to be a script's password.
+// peekHostsForm reads a post that is probably the host's. If the client asks before
+// it sends what may be a large upload, only the handler may tell it to go on. A
+// protected link's URL-encoded form is likelier to be a script's password.
 func (v *visit) peekHostsForm() form {
-	if awaitsContinue(v.r) && (!v.status.Protected() || v.r.ContentLength < 0) {
-		return form{}
+	if awaitsContinue(v.r) && v.r.ContentLength < 0 {
+		if mediaType, _, _ := mime.ParseMediaType(v.r.Header.Get("Content-Type")); mediaType != urlEncoded || !v.status.Protected() {
+			return form{}
+		}
 	}
 	return peekForm(v.r)
 }
@@ -82,7 +86,7 @@ func peekForm(r *http.Request) form {
 		return parsedOutside(r)
 	}
 	mediaType, params, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-	if mediaType != "application/x-www-form-urlencoded" && mediaType != "multipart/form-data" {
+	if mediaType != urlEncoded && mediaType != "multipart/form-data" {
 		return form{}
 	}
 	if awaitsContinue(r) && r.ContentLength > web.MaxBodyBytes {

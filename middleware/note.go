@@ -38,7 +38,7 @@ func (v *visit) leaveNote(n note) {
 
 func (v *visit) clearNote() {
 	if v.note != (note{}) {
-		v.setNote("", -1)
+		v.setNote(blankNote, 0) // another open page still needs it
 	}
 }
 

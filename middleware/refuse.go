@@ -70,7 +70,7 @@ func (v *visit) refuse(err error) {
 }
 
 func (v *visit) challenge(status int) {
-	if status == http.StatusUnauthorized && v.guard.basic && isScript(v.r) {
+	if status == http.StatusUnauthorized && v.guard.basic && isOfferedBasic(v.r) {
 		v.out.Header().Set("WWW-Authenticate", `Basic realm="Protected link", charset="UTF-8"`)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"strings"
 	"testing"
@@ -81,14 +82,28 @@ func TestHandlerDecidesWhetherAnUploadContinues(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	doors := s.openDoors()
 	s.host(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInsufficientStorage) })
-	for _, size := range []string{"Content-Length: 9000000", "Transfer-Encoding: chunked"} {
-		for _, door := range doors {
-			assert.Contains(t, s.raw(door+size+"\r\nExpect: 100-continue\r\n\r\n"), "507", door)
+	const large, chunked = "Content-Length: 9000000\r\nExpect: 100-continue\r\n\r\n", "Transfer-Encoding: chunked\r\nExpect: 100-continue\r\n\r\n"
+	for _, door := range doors {
+		upload := strings.Replace(door, formType, "multipart/form-data; boundary=b", 1)
+		for _, request := range []string{door + large, upload + large, upload + chunked} {
+			assert.Contains(t, s.raw(request), "507", request)
 		}
 	}
-	assert.Contains(t, s.raw(doors[0]+"Content-Length: 9\r\nExpect: 100-continue\r\n\r\n"), "507")
+	assert.Contains(t, s.raw(doors[0]+chunked), "507")
 	locked := strings.Replace(doors[0], "/public", "/a", 1)
-	assert.Contains(t, s.raw(locked+"Content-Length: 9000000\r\nExpect: 100-continue\r\n\r\n"), "413")
+	assert.Contains(t, s.raw(locked+large), "413")
+}
+
+func TestFormThatAsksBeforeItSendsIsStillOurs(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	cookie := s.submit("/a", password).cookies[0]
+	for target, length := range map[string]int64{"/public": 33, "/a": -1} {
+		r := httptest.NewRequest(http.MethodPost, target, strings.NewReader("protect_unlock=1&password="+password))
+		r.ContentLength, r.Header = length, http.Header{"Content-Type": {formType}, "Expect": {"100-continue"}}
+		r.AddCookie(cookie)
+		s.handler.ServeHTTP(httptest.NewRecorder(), r)
+		assert.Equal(t, arrival{method: "GET"}, s.last(), target)
+	}
 }
 
 func TestTrailersReachTheHandler(t *testing.T) {
@@ -184,8 +199,12 @@ func TestNothingOfOursTravelsOn(t *testing.T) {
 		}, parseForm)
 		s.client.Jar = nil
 		for _, target := range []string{"/a", "/a" + query, "/public"} {
-			got := s.get(target, "Referer", "https://sho.rt/a"+query, "Cookie", `u_theme="dark"; `+cookie.Name+"="+cookie.Value+"; b=2")
-			assert.Equal(t, `[u_theme="dark"; b=2] [https://sho.rt/a?x=1] []`, got.body, target)
+			got := s.get(target, "Referer", "https://sho.rt/a"+query, "Cookie", `u_theme="dark"; `+cookie.Name+"="+cookie.Value+"; pl_preferences=2")
+			assert.Equal(t, `[u_theme="dark"; pl_preferences=2] [https://sho.rt/a?x=1] []`, got.body, target)
+			for _, next := range []string{"/a?protect_access=" + string(token.Value), url.QueryEscape(url.QueryEscape("/a" + query))} {
+				got = s.get(target, "Referer", "https://sho.rt/consent?next="+next, "Cookie", cookie.Name+"="+cookie.Value)
+				assert.Equal(t, "[] [https://sho.rt/consent] []", got.body, target)
+			}
 		}
 		assert.Equal(t, "[] [] []", s.get("/a", "Cookie", "__Host-"+cookie.Name+"="+cookie.Value).body)
 	}

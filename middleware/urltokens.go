@@ -19,7 +19,12 @@ func mayHaveToken(text string) bool { return text != "" && strings.Contains(text
 func (v *visit) takeTokens() {
 	if referer := v.r.Referer(); mayHaveToken(referer) {
 		address, query, _ := strings.Cut(referer, "?")
-		if cut := cutTokens(query); cut.found {
+		cut := cutTokens(query)
+		// Another page's parameter may hold the whole link, escaped in any way.
+		if strings.Contains(cut.rest, protect.AccessParameter) || strings.Contains(cut.rest, ticketParameter) {
+			cut.rest, cut.found = "", true
+		}
+		if cut.found {
 			v.edit().Header.Set("Referer", withQuery(address, cut.rest))
 		}
 	}

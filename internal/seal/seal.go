@@ -53,6 +53,21 @@ func (s Sealer) Open(binding, value string) (expires time.Time, invite string, o
 	return time.Time{}, "", false
 }
 
+// LooksSealed is a quick test of a value's length, and of the time that it starts with.
+func LooksSealed(value string) bool {
+	const start = 16 // characters, which hold the time and the bar after it
+	if len(value) < base64.RawURLEncoding.EncodedLen(tailLength(0)) || len(value) > maxBytes {
+		return false
+	}
+	var raw [start]byte
+	n, err := base64.URLEncoding.Decode(raw[:], []byte(value[:start]))
+	digits := 0
+	for digits < n && '0' <= raw[digits] && raw[digits] <= '9' {
+		digits++
+	}
+	return err == nil && digits > 0 && raw[digits] == '|'
+}
+
 // IssuedAt reads, unverified, the Unix time in a value that has the shape of ours.
 func IssuedAt(value string) (issued int64, ok bool) {
 	raw, err := base64.URLEncoding.DecodeString(value)
