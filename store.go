@@ -6,7 +6,8 @@ import (
 
 // Store keeps at most one [Record] per link ID. IDs compare byte for byte. It
 // must be safe for concurrent use, give up when the context ends, and show each
-// write to the next Get on every replica. protecttest.StoreSuite checks one.
+// write to the next Get on every replica. A record with invites takes up to 56 KB.
+// protecttest.StoreSuite checks one.
 type Store interface {
 	// Get returns the record, or [ErrNotFound] if there is none. That makes the
 	// link public, so every other trouble must be a different error.

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/invites"
 	"github.com/protect/protect/store"
 )
 
@@ -30,6 +31,7 @@ type StoreSuite struct {
 func (s StoreSuite) Run(t *testing.T) {
 	t.Run("a missing record is ErrNotFound", s.missing)
 	t.Run("a record comes back whole", s.roundTrip)
+	t.Run("the largest record is kept whole or refused", s.largest)
 	t.Run("a put needs the current revision", s.compareAndSwap)
 	t.Run("a revision is dead after a delete", s.deleteAndPut)
 	t.Run("IDs compare exactly", s.exactIDs)
@@ -44,12 +46,19 @@ func (s StoreSuite) link(t *testing.T, id string) string {
 	return id
 }
 
-// newRecord has a gate write one, with the largest hint there can be.
-func newRecord(t *testing.T) protect.Record {
+func newRecord(t *testing.T) protect.Record { return recordWithInvites(t, 0) }
+
+// recordWithInvites has a gate write one, with the largest hint and names there can be.
+func recordWithInvites(t *testing.T, count int) protect.Record {
 	scratch, link := store.NewMemory(), protect.Link{ID: "sample"}
-	require.NoError(t, NewGate(t, protect.Config{Store: scratch}).Protect(t.Context(), link, protect.Protection{
+	gate := NewGate(t, protect.Config{Store: scratch})
+	require.NoError(t, gate.Protect(t.Context(), link, protect.Protection{
 		Password: "sample", Hint: strings.Repeat("🔥", 200), Classification: protect.ClassNSFW, SelfManaged: true,
 	}))
+	for range count {
+		_, err := gate.CreateInvite(t.Context(), link, protect.Invite{Name: strings.Repeat("🔥", 100)})
+		require.NoError(t, err)
+	}
 	record, err := scratch.Get(t.Context(), link.ID)
 	require.NoError(t, err)
 	return record
@@ -83,6 +92,18 @@ func (s StoreSuite) roundTrip(t *testing.T) {
 	id, record := s.link(t, rand.Text()), newRecord(t)
 	require.NoError(t, s.Store.Put(t.Context(), id, record, 0))
 	s.requireHolds(t, id, record)
+}
+
+// largest lets a store refuse, as a host that makes no invites needs no room for them.
+func (s StoreSuite) largest(t *testing.T) {
+	id, small, large := s.link(t, rand.Text()), newRecord(t), recordWithInvites(t, invites.Max)
+	require.NoError(t, s.Store.Put(t.Context(), id, small, 0))
+	if err := s.Store.Put(t.Context(), id, large, small.Revision()); err != nil {
+		t.Logf("the store needs 56 KB a record to hold %d invites: %v", invites.Max, err)
+		s.requireHolds(t, id, small)
+		return
+	}
+	s.requireHolds(t, id, large)
 }
 
 func (s StoreSuite) compareAndSwap(t *testing.T) {
