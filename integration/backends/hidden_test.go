@@ -156,6 +156,9 @@ func TestMySQLWithoutAutocommit(t *testing.T) {
 	protectedGate(t, d.store(t))
 	_, err = newGate(t, protect.Config{Store: s}).Describe(t.Context(), launch)
 	assert.ErrorContains(t, err, "autocommit=1")
+	_, err = s.Reserve(t.Context(), protect.Reservation{ID: 1, Group: "any", Lease: time.Minute,
+		Counters: []protect.Counter{{Client: "a", Failures: 1, Window: time.Minute}, {Failures: 1, Window: time.Minute}}})
+	assert.ErrorContains(t, err, "autocommit=1", "a read of several rows has the same proof")
 }
 
 func TestIDsSurviveADatabaseThatIsNotUTF8(t *testing.T) {
