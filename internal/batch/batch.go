@@ -5,6 +5,7 @@ package batch
 
 import (
 	"context"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,9 @@ import (
 
 // ReadOvertake is far longer than a healthy read, and far shorter than a deadline.
 const ReadOvertake = 25 * time.Millisecond
+
+// busyTrips is how many trips gather after callers have met.
+const busyTrips = 4
 
 // Mark is embedded by a store that shares trips, so that the gate lets many
 // calls reach it at once.
@@ -40,9 +44,14 @@ type Lanes[Item any] struct {
 	// looked at a context value that is not its caller's. Without it, the callers of
 	// one key must be able to stand in for each other.
 	Repeatable bool
+	// Gather lets goroutines that are ready to run go before the next trip, if
+	// callers have lately met under the key "". On busy cores a quick trip is otherwise
+	// over before anybody else arrives.
+	Gather bool
 
 	mu          sync.Mutex
 	byKey       map[laneKey]*lane[Item]
+	busyFor     int                   // trips that will still gather
 	tellingKeys atomic.Pointer[[]any] // context keys on which callers have differed
 }
 
@@ -73,8 +82,15 @@ func (l *Lanes[Item]) Do(ctx context.Context, name string, item Item) (result It
 	}
 	l.mu.Lock()
 	ln := l.byKey[key]
-	if ln == nil {
+	switch gathers := l.Gather && key == (laneKey{}); {
+	case ln == nil && (!gathers || l.busyFor == 0):
 		return l.goAlone(ctx, key, item)
+	case ln == nil:
+		l.busyFor--
+		ln = l.open(key)
+		go l.gather(ln)
+	case gathers:
+		l.busyFor = busyTrips
 	}
 	t := l.nextTrip(ctx, ln)
 	at := l.board(t, item)
@@ -99,13 +115,24 @@ func (l *Lanes[Item]) Do(ctx context.Context, name string, item Item) (result It
 	return t.items[at], nil
 }
 
-// goAlone is called with the lock held, and releases it.
-func (l *Lanes[Item]) goAlone(ctx context.Context, key laneKey, item Item) (Item, error) {
+func (l *Lanes[Item]) open(key laneKey) *lane[Item] {
 	if l.byKey == nil {
 		l.byKey = map[laneKey]*lane[Item]{}
 	}
 	ln := &lane[Item]{key: laneKey{strings.Clone(key.name), key.values}}
 	l.byKey[ln.key] = ln
+	return ln
+}
+
+func (l *Lanes[Item]) gather(ln *lane[Item]) {
+	runtime.Gosched()
+	next, number := l.handOn(ln, 0)
+	l.drive(ln, next, number)
+}
+
+// goAlone is called with the lock held, and releases it.
+func (l *Lanes[Item]) goAlone(ctx context.Context, key laneKey, item Item) (Item, error) {
+	ln := l.open(key)
 	l.mu.Unlock()
 	defer func() {
 		if next, number := l.handOn(ln, 0); next != nil {
@@ -205,5 +232,8 @@ func (l *Lanes[Item]) drive(ln *lane[Item], t *trip[Item], number int) {
 		}
 		t.cancel()
 		close(t.done)
+		if l.Gather {
+			runtime.Gosched()
+		}
 	}
 }

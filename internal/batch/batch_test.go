@@ -56,7 +56,7 @@ func (d *doubler) call(item int, after, giveUp time.Duration) {
 		ctx, cancel := context.WithTimeout(d.t.Context(), giveUp)
 		defer cancel()
 		began := time.Now()
-		result, err := d.Do(ctx, "key", item)
+		result, err := d.Do(ctx, "", item)
 		if assert.Equal(d.t, after, time.Since(began), item); after == giveUp {
 			assert.ErrorIs(d.t, err, context.DeadlineExceeded)
 		} else if assert.NoError(d.t, err) {
@@ -115,5 +115,20 @@ func TestItemsWithOneNameGoOnce(t *testing.T) {
 		}
 		d.callers.Wait()
 		assert.Equal(d.t, [][]int{{1}, {1, 2}}, d.trips, "and never on the trip that was under way")
+	})
+}
+
+func TestGatheringAddsNoWaitAndEndsWithTheCrowd(t *testing.T) {
+	withDoubler(t, 0, func(d *doubler) {
+		d.Gather = true
+		d.call(1, time.Second, time.Minute)
+		d.call(2, 2*time.Second, time.Minute)
+		for left := busyTrips; left > 0; left-- {
+			d.callers.Wait()
+			synctest.Wait()
+			assert.Equal(d.t, left, d.busyFor)
+			d.call(3, time.Second, time.Minute)
+		}
+		assert.Zero(d.t, d.busyFor)
 	})
 }

@@ -90,7 +90,7 @@ func newStore(client redis.UniversalClient, cfg Config) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{router: router, prefix: cmp.Or(cfg.Prefix, "protect:")}
-	s.reads = &batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake, Repeatable: true}
+	s.reads = &batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake, Repeatable: true, Gather: true}
 	s.steps = &batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
 	return s, nil
 }

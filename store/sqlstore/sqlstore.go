@@ -70,7 +70,7 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), writers: turns.New(1)}
-	s.reads = batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake, Repeatable: true}
+	s.reads = batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake, Repeatable: true, Gather: true}
 	s.steps = batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
 	if err := detach.Run(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
 		return nil, fmt.Errorf("sqlstore: %w", err)
