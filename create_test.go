@@ -1,6 +1,9 @@
 package protect_test
 
 import (
+	"encoding/base32"
+	"encoding/base64"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -119,13 +122,28 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		"old Mac": a + "\r" + b, "comments": "# current\n" + a + "\n  # until May\n" + b + "\n", "JSON": `["` + a + `", "` + b + `"]`,
 		".env": `export PROTECT_KEYS="` + a + ";" + b + `"`, "word processor": "“" + a + "”\u200b ‘" + b + "’",
 		"long name": "SHORTENER_PRODUCTION_PROTECT_KEYS = " + a + " " + b, "long small name": `shortener_production_protect_keys="` + a + `,` + b + `"`,
-		"comment after": a + " #see-the-page-on-key-rotation-in-the-wiki\n" + b + " # until May",
+		"long name and a list":  `shortener_production_protect_keys=["` + a + `","` + b + `"]`,
+		"long name and a space": "shortener_production_protect_key_ab= " + a + " " + b,
+		"comment after":         a + " #see-the-page-on-key-rotation-in-the-wiki\n" + b + " # until May",
 	} {
 		keys, err := protect.ParseKeys(text)
 		require.NoError(t, err, name)
 		assert.Equal(t, [][]byte{[]byte(a), []byte(b)}, [][]byte(keys), name)
 	}
+	random := rand.NewChaCha8([32]byte{})
+	for size := 22; size <= 64; size++ {
+		raw := make([]byte, size)
+		_, _ = random.Read(raw)
+		for _, key := range []string{base64.StdEncoding.EncodeToString(raw), base64.URLEncoding.EncodeToString(raw), base32.StdEncoding.EncodeToString(raw)} {
+			for _, text := range []string{key + "," + a, key + "\n" + a, "KEYS=" + key + " " + a} {
+				keys, err := protect.ParseKeys(text)
+				require.NoError(t, err, text)
+				require.Equal(t, [][]byte{[]byte(key), []byte(a)}, [][]byte(keys), text)
+			}
+		}
+	}
 	for text, cause := range map[string]string{
+		"shortener_production_protect_keys=": "no key", "/run/secrets/shortener/production/keys": "not hex or base64",
 		"": "no key", "# only\n": "no key", a + "," + a[:31]: "key 2 has 31 characters", a[:20] + "\n" + a[20:]: "key 1 has 20",
 		a + "\xe9": "not printable ASCII", wide[2:]: "not printable ASCII", strings.Repeat("é", 40): "not printable ASCII",
 		"${SHORTENER_PRODUCTION_SIGNING_KEY}": "not hex or base64", "/run/secrets/shortener/protect_keys.txt": "not hex or base64",

@@ -62,5 +62,5 @@ func ExampleParseKeys() {
 	fmt.Println(err)
 	// Output:
 	// 2 <nil>
-	// protect: key 1 has 8 characters and needs 32; make one with "openssl rand -hex 32" or protect.GenerateKey, and keep it
+	// protect: key 1 has 8 characters and needs 32, on one line; make one with "openssl rand -hex 32" or protect.GenerateKey, and keep it
 }

@@ -18,9 +18,8 @@ import (
 func GenerateKey() string { return rand.Text() + rand.Text() }
 
 var (
-	// A key's padding looks like a name's "=". A name is shorter than any key, or in
-	// capitals with underscores, or has its value right after it.
-	keyAssignment = regexp.MustCompile(`^\s*(?:export\s+)?(?:(\w{1,31}|[A-Z0-9]+(?:_[A-Z0-9]+)+)\s*=|(\w+)=["']?\b)`)
+	keyAssignment = regexp.MustCompile(`^\s*(?:export\s+)?(\w+)\s*=`)
+	paddedKey     = regexp.MustCompile(`^\s*(\w{26,}=+)(?:[,;\s]|$)`)
 	keyComment    = regexp.MustCompile(`(^|\s)#.*`)
 	// Anything else may be a path, an address or an unexpanded variable, which can be guessed.
 	keyAlphabet = regexp.MustCompile(`^([A-Za-z0-9+/]+|[\w-]+)=*$`)
@@ -42,12 +41,10 @@ func ParseKeys(text string) (Keys, error) {
 	var variable string
 	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' || r == '\r' }) {
 		line = keyComment.ReplaceAllString(line, "")
-		if found := keyAssignment.FindStringSubmatch(line); found != nil {
-			name := found[1] + found[2]
-			if variable = cmp.Or(variable, name); name != variable {
+		if name, value, assigned := cutAssignment(line); assigned {
+			if variable, line = cmp.Or(variable, name), value; name != variable {
 				return nil, errors.New("protect: the text sets more than one variable; give only the keys")
 			}
-			line = line[len(found[0]):]
 		}
 		for key := range strings.FieldsFuncSeq(line, separatesKeys) {
 			if fault := faultOfKey(key); fault != "" {
@@ -62,13 +59,30 @@ func ParseKeys(text string) (Keys, error) {
 	return keys, nil
 }
 
+// cutAssignment tells "NAME=" from a key that ends in padding.
+func cutAssignment(line string) (name, value string, assigned bool) {
+	found := keyAssignment.FindStringSubmatch(line)
+	if found == nil {
+		return "", "", false
+	}
+	if key := paddedKey.FindStringSubmatch(line); key != nil && len(key[1])%4 == 0 && !isWords(key[1], "_") {
+		return "", "", false
+	}
+	return found[1], line[len(found[0]):], true
+}
+
+// isWords reports whether text has the separator and one letter case, which no random key does.
+func isWords(text, separator string) bool {
+	return strings.Contains(text, separator) && (text == strings.ToLower(text) || text == strings.ToUpper(text))
+}
+
 func faultOfKey(key string) string {
 	switch {
 	case strings.ContainsFunc(key, func(r rune) bool { return r < '!' || r > '~' }):
 		return "has a character that is not printable ASCII; save the keys as UTF-8"
 	case len(key) < minKeyBytes:
-		return fmt.Sprintf("has %d characters and needs %d; %s", len(key), minKeyBytes, howToMakeAKey)
-	case !keyAlphabet.MatchString(key):
+		return fmt.Sprintf("has %d characters and needs %d, on one line; %s", len(key), minKeyBytes, howToMakeAKey)
+	case !keyAlphabet.MatchString(key) || isWords(key, "/"):
 		return "is not hex or base64, and may be a path or an unexpanded variable; " + howToMakeAKey
 	}
 	return ""
