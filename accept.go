@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/protect/protect/internal/detach"
 	"github.com/protect/protect/internal/invites"
 )
 
@@ -115,6 +116,9 @@ func (g *Gate) useInvite(ctx context.Context, in *entrant, attempt Attempt) erro
 	}
 	link := Link{ID: strings.Clone(in.status.Link.ID)}
 	spent, err := g.uses.Do(ctx, string(in.status.epoch[:])+link.ID, use{link: link, epoch: in.status.epoch, invite: in.invite, left: ctx.Done()})
+	if errors.Is(err, detach.ErrPanicked) {
+		return g.audit.fault(ctx, link, unavailable("counting a use", err))
+	}
 	if err != nil {
 		return gaveUp(err)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/protect/protect/internal/batch"
+	"github.com/protect/protect/internal/detach"
 	"github.com/protect/protect/internal/pace"
 	"github.com/protect/protect/internal/throttle"
 	"github.com/protect/protect/internal/turns"
@@ -66,7 +67,7 @@ func newAdmission(limiter Limiter, limits Limits, timeout time.Duration, queue q
 		passwordPlaces: turns.New(limits.PasswordLink.places(2.0 / 3)),
 		calls:          pace.New(width, maxLimiterCalls, timeout, time.Duration(queue)),
 		owed:           turns.Room{PerKey: maxWaitingPerLink, InAll: maxWaiting},
-		perhapsOwed:    turns.Room{PerKey: pace.Widest, InAll: maxWaitingPerLink},
+		perhapsOwed:    turns.Room{PerKey: maxPlaces, InAll: maxWaitingPerLink},
 		audit:          audit,
 	}, nil
 }
@@ -209,7 +210,7 @@ func (a *admission) giveBack(ctx context.Context, r Reservation, among *turns.Ro
 	var after func(time.Duration)
 	after = func(wait time.Duration) {
 		time.AfterFunc(wait, func() {
-			if a.tell(ctx, r, false) == nil {
+			if detach.Catch(func() error { return a.tell(ctx, r, false) }) == nil {
 				answers++
 			}
 			if next := min(2*wait, 4*time.Second); answers < 2 && time.Until(ends) > next {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -215,5 +216,34 @@ func TestRememberedSecretCannotOvertakeFiveFailures(t *testing.T) {
 		elsewhere := r.replica()
 		defer start(5, func(int) error { return elsewhere.try(wrong) })()
 		retryAfter(t, r.try(right))
+	})
+}
+
+// muteLimiter takes each step, and loses the answers while it is mute.
+type muteLimiter struct {
+	protect.Limiter
+	mute atomic.Bool
+}
+
+func (l *muteLimiter) Reserve(ctx context.Context, r protect.Reservation) (protect.Verdict, error) {
+	verdict, err := l.Limiter.Reserve(ctx, r)
+	if l.mute.Load() {
+		return protect.Verdict{}, errDown
+	}
+	return verdict, err
+}
+
+func TestPlacesWhoseAnswersWereLostAreAllGivenBack(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		limiter := &muteLimiter{Limiter: r.cfg.Limiter}
+		r = r.replica(func(cfg *protect.Config) { cfg.Limiter = limiter })
+		limiter.mute.Store(true)
+		for i := range 900 {
+			require.ErrorIs(t, r.tryLink(launch, right, 1+i), protect.ErrUnavailable)
+		}
+		require.ErrorIs(t, r.try(right), protect.ErrUnavailable)
+		limiter.mute.Store(false)
+		time.Sleep(2 * time.Minute)
+		assert.Equal(t, 5, r.guessesLeft())
 	})
 }

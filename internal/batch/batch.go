@@ -10,6 +10,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/protect/protect/internal/detach"
 )
 
 // ReadOvertake is far longer than a healthy read, and far shorter than a deadline.
@@ -63,14 +65,16 @@ type lane[Item any] struct {
 }
 
 type trip[Item any] struct {
-	items   []Item
-	named   map[string]int // indexes in items
-	callers int
-	values  witness
-	ctx     context.Context
-	cancel  context.CancelFunc
-	done    chan struct{}
-	err     error
+	items    []Item
+	named    map[string]int // indexes in items
+	callers  int
+	deadline time.Time // the latest of its callers'
+	endless  bool      // one of them has none
+	values   witness
+	ctx      context.Context
+	cancel   context.CancelFunc
+	done     chan struct{}
+	err      error
 }
 
 // Do sends item on a trip and returns it with its result. The item may be sent
@@ -82,7 +86,7 @@ func (l *Lanes[Item]) Do(ctx context.Context, name string, item Item) (result It
 	}
 	l.mu.Lock()
 	ln := l.byKey[key]
-	switch gathers := l.Gather && key == (laneKey{}); {
+	switch gathers := l.Gather && name == ""; {
 	case ln == nil && (!gathers || l.busyFor == 0):
 		return l.goAlone(ctx, key, item)
 	case ln == nil:
@@ -93,7 +97,7 @@ func (l *Lanes[Item]) Do(ctx context.Context, name string, item Item) (result It
 		l.busyFor = busyTrips
 	}
 	t := l.nextTrip(ctx, ln)
-	at := l.board(t, item)
+	at := l.board(ctx, t, item)
 	l.mu.Unlock()
 
 	select {
@@ -162,8 +166,13 @@ func (l *Lanes[Item]) nextTrip(ctx context.Context, ln *lane[Item]) *trip[Item] 
 	return t
 }
 
-func (l *Lanes[Item]) board(t *trip[Item], item Item) (at int) {
+func (l *Lanes[Item]) board(ctx context.Context, t *trip[Item], item Item) (at int) {
 	t.callers++
+	if deadline, set := ctx.Deadline(); !set {
+		t.endless = true
+	} else if deadline.After(t.deadline) {
+		t.deadline = deadline
+	}
 	if l.Name != nil {
 		if at, aboard := t.named[l.Name(item)]; aboard {
 			return at
@@ -228,7 +237,7 @@ func (l *Lanes[Item]) handOn(ln *lane[Item], from int) (next *trip[Item], number
 func (l *Lanes[Item]) drive(ln *lane[Item], t *trip[Item], number int) {
 	for ; t != nil; t, number = l.handOn(ln, number) {
 		if t.err = t.ctx.Err(); t.err == nil {
-			t.err = l.Send(t.ctx, t.items)
+			t.err = detach.Catch(func() error { return l.send(t) })
 		}
 		t.cancel()
 		close(t.done)
@@ -236,4 +245,14 @@ func (l *Lanes[Item]) drive(ln *lane[Item], t *trip[Item], number int) {
 			runtime.Gosched()
 		}
 	}
+}
+
+// send gives the trip a deadline, as some clients heed that and not cancellation.
+func (l *Lanes[Item]) send(t *trip[Item]) error {
+	if t.endless {
+		return l.Send(t.ctx, t.items)
+	}
+	ctx, cancel := context.WithDeadline(t.ctx, t.deadline)
+	defer cancel()
+	return l.Send(ctx, t.items)
 }

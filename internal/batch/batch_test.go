@@ -132,3 +132,35 @@ func TestGatheringAddsNoWaitAndEndsWithTheCrowd(t *testing.T) {
 		assert.Zero(d.t, d.busyFor)
 	})
 }
+
+func TestSharedTripHasItsCallersLatestDeadline(t *testing.T) {
+	withDoubler(t, 0, func(d *doubler) {
+		send, began := d.Send, time.Now()
+		var deadline time.Time
+		d.Send = func(ctx context.Context, items []int) error {
+			deadline, _ = ctx.Deadline()
+			return send(ctx, items)
+		}
+		d.call(1, time.Second, time.Minute)
+		d.call(2, 2*time.Second, 3*time.Minute)
+		d.call(3, 2*time.Second, 2*time.Minute)
+		d.callers.Wait()
+		assert.Equal(d.t, 3*time.Minute, deadline.Sub(began))
+	})
+}
+
+func TestPanicOnASharedTripIsItsCallersError(t *testing.T) {
+	withDoubler(t, 0, func(d *doubler) {
+		send := d.Send
+		d.Send = func(ctx context.Context, items []int) error {
+			if items[0] == 2 {
+				panic("a host's hook")
+			}
+			return send(ctx, items)
+		}
+		d.call(1, time.Second, time.Minute)
+		_, err := d.Do(d.t.Context(), "", 2)
+		assert.ErrorContains(d.t, err, "a host's hook")
+		d.call(3, time.Second, time.Minute)
+	})
+}
