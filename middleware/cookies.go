@@ -106,7 +106,11 @@ func (j *cookieJar) owns(pair string) bool {
 	if strings.HasPrefix(middle, noteID) {
 		return true
 	}
-	return (j.showID || len(middle) == digestLength) && seal.LooksSealed(strings.Trim(value, `" `))
+	if value = strings.Trim(value, `" `); !j.showID {
+		return len(middle) == digestLength && seal.LooksSealed(value)
+	}
+	_, sealed := seal.IssuedAt(value)
+	return sealed
 }
 
 // opens accepts the name with or without __Host-, as the signature is what counts.

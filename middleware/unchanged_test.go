@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gorilla/securecookie"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -206,6 +207,11 @@ func TestNothingOfOursTravelsOn(t *testing.T) {
 				assert.Equal(t, "[] [https://sho.rt/consent] []", got.body, target)
 			}
 		}
+		assert.Equal(t, "[] [] []", s.get("/public", "Referer", "https://track.example/"+url.PathEscape("sho.rt/a"+query)+"/1").body)
+		assert.Equal(t, "[] [/find?q=protect_access] []", s.get("/public", "Referer", "/find?q=protect_access").body)
+		session, err := securecookie.New([]byte("the host's own key"), nil).Encode("u_session", "visitor")
+		require.NoError(t, err)
+		assert.Equal(t, "[u_session="+session+"] [] []", s.get("/public", "Cookie", "u_session="+session).body)
 		assert.Equal(t, "[] [] []", s.get("/a", "Cookie", "__Host-"+cookie.Name+"="+cookie.Value).body)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/url"
+	"regexp"
 	"strings"
 	"unicode"
 
@@ -13,18 +14,21 @@ import (
 // ticketParameter carries a visitor without cookies across the 303 that follows the form.
 const ticketParameter = "protect_ticket"
 
+// nestedToken finds a link, however it is escaped, inside another page's address.
+var nestedToken = regexp.MustCompile(`protect\S{1,5}(access|ticket)(=|%|-3D)\S{20}`)
+
 func mayHaveToken(text string) bool { return text != "" && strings.Contains(text, "protect") }
 
 // takeTokens removes our parameters from the URL, and from Referer.
 func (v *visit) takeTokens() {
 	if referer := v.r.Referer(); mayHaveToken(referer) {
 		address, query, _ := strings.Cut(referer, "?")
-		cut := cutTokens(query)
-		// Another page's parameter may hold the whole link, escaped in any way.
-		if strings.Contains(cut.rest, protect.AccessParameter) || strings.Contains(cut.rest, ticketParameter) {
-			cut.rest, cut.found = "", true
-		}
-		if cut.found {
+		switch cut := cutTokens(query); {
+		case nestedToken.MatchString(address):
+			v.edit().Header.Del("Referer")
+		case nestedToken.MatchString(cut.rest):
+			v.edit().Header.Set("Referer", address)
+		case cut.found:
 			v.edit().Header.Set("Referer", withQuery(address, cut.rest))
 		}
 	}
