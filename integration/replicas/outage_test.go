@@ -27,7 +27,8 @@ func TestBackEndOutage(t *testing.T) {
 			survive(t, s, http.StatusServiceUnavailable, func() { fault.begin(server) }, func() { fault.end(server) })
 		})
 		t.Run("Redis "+name, func(t *testing.T) {
-			server := servers.StartRedis(t, "--appendonly", "yes")
+			// By default Redis answers before it writes while the disk is busy, and a kill loses that.
+			server := servers.StartRedis(t, "--appendonly", "yes", "--appendfsync", "no")
 			// With this read time-out, only the gate's deadline can end a hung call.
 			s := startShortener(t, "-db", filepath.Join(t.TempDir(), "links.db"), "-redis", server.URL+"?read_timeout=1h", "-backend-timeout", "3s")
 			// Redis has only the counters, which a cookie does not need.
