@@ -34,7 +34,7 @@ type shardedRedis struct {
 
 func startShards(t *testing.T) *shardedRedis {
 	r := &shardedRedis{
-		a: servers.StartRedisNode(t), b: servers.StartRedisNode(t, "--appendonly", "yes"),
+		a: servers.StartRedisNode(t), b: servers.StartRedisNode(t, "--appendonly", "yes", "--appendfsync", "no"),
 		linkOnB: map[string]bool{}, groupOnB: map[string]bool{},
 	}
 	r.addrs = map[string]string{"a": r.a.Addr, "b": r.b.Addr}
