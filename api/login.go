@@ -41,7 +41,7 @@ func (a *API) login(w http.ResponseWriter, r *http.Request) error {
 	link, err := lookUp(r, a.cfg.LinkByCode, request.Code)
 	var token protect.Pass
 	if err == nil {
-		token, err = a.enter(a.gate.Login, r, link, request.Password, protect.ChannelLogin)
+		token, err = a.enter(a.gate.Login, r, link, request.Password, protect.ChannelLogin, link.Inactive)
 	}
 	// Text that cannot be a secret is just wrong here: a 400 would show that the code exists.
 	input, unusable := errors.AsType[*protect.InputError](err)

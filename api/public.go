@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -31,14 +32,8 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	// An invite is spent only once the destination is at hand.
 	find := sync.OnceValues(func() (string, error) { return a.destination(r, link) })
-	consenting := invites.WithConsent(r.Context(), func() error { _, err := find(); return err })
-	pass, err := a.unlock(r.WithContext(consenting), link, entry, protect.ChannelVerify)
-	if errors.Is(err, protect.ErrLinkInactive) {
-		_, refusal := find()
-		return refusal
-	}
+	pass, err := a.unlock(r, link, entry, protect.ChannelVerify, func() error { _, err := find(); return err })
 	if _, limited := errors.AsType[*protect.LimitError](err); limited {
 		problem := web.From(err)
 		problem.Status = http.StatusForbidden
@@ -80,7 +75,7 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	}
 	var pass protect.Pass
 	if err == nil {
-		pass, err = a.unlock(r, link, entry, protect.ChannelFile)
+		pass, err = a.unlock(r, link, entry, protect.ChannelFile, link.Inactive)
 	}
 	if errors.Is(err, protect.ErrUnprotected) {
 		return protect.ErrNotFound
@@ -113,20 +108,21 @@ func readEntry(r *http.Request) (entry, error) {
 	return entry{secret, "password"}, err
 }
 
-func (a *API) unlock(r *http.Request, link Link, e entry, channel protect.Channel) (protect.Pass, error) {
-	pass, err := a.enter(a.gate.Verify, r, link, e.secret, channel)
+func (a *API) unlock(r *http.Request, link Link, e entry, channel protect.Channel, refusal func() error) (protect.Pass, error) {
+	pass, err := a.enter(a.gate.Verify, r, link, e.secret, channel, refusal)
 	return pass, renameField(err, "secret", e.field)
 }
 
 type door = func(context.Context, protect.Link, protect.Attempt) (protect.Pass, error)
 
-// enter spends no invite on a paused or expired link.
-func (a *API) enter(through door, r *http.Request, link Link, secret protect.Secret, channel protect.Channel) (protect.Pass, error) {
-	attempt, refusal := a.attempt(r, secret, channel), link.Inactive()
-	attempt.Inactive = refusal != nil
-	pass, err := through(r.Context(), link.Link, attempt)
-	if errors.Is(err, protect.ErrLinkInactive) && attempt.Inactive {
-		err = refusal
+// enter spends no invite on a link that the route would then refuse. refusal gives
+// the reason, if any, and is asked only after a right entry.
+func (a *API) enter(through door, r *http.Request, link Link, secret protect.Secret, channel protect.Channel, refusal func() error) (protect.Pass, error) {
+	attempt := a.attempt(r, secret, channel)
+	attempt.Inactive = link.Inactive() != nil
+	pass, err := through(invites.WithConsent(r.Context(), refusal), link.Link, attempt)
+	if errors.Is(err, protect.ErrLinkInactive) {
+		err = cmp.Or(refusal(), err)
 	}
 	return pass, err
 }
