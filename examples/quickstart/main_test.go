@@ -4,8 +4,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -48,17 +46,4 @@ func TestQuickstart(t *testing.T) {
 	t.Run("restart with another key", func(t *testing.T) {
 		start(t, protect.GenerateKey()).Want("401", "GET /launch", "", cookie)
 	})
-}
-
-func TestReadmeQuotesThisProgram(t *testing.T) {
-	readme, err := os.ReadFile("../../README.md")
-	require.NoError(t, err)
-	source, err := os.ReadFile("main.go")
-	require.NoError(t, err)
-	squeeze := func(text []byte) string { return strings.Join(strings.Fields(string(text)), " ") }
-	blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllSubmatch(readme, -1)
-	require.NotEmpty(t, blocks)
-	for _, block := range blocks {
-		require.Contains(t, squeeze(source), squeeze(block[1]))
-	}
 }

@@ -17,7 +17,10 @@ import (
 	"github.com/protect/protect/integration/internal/manual"
 )
 
-func TestTheManualQuotesTheseRecipes(t *testing.T) { manual.AssertQuoted(t, "../../docs/creating.md") }
+func TestTheManualQuotesTheseRecipes(t *testing.T) {
+	manual.AssertQuoted(t, "../../docs/creating.md", ".")
+	manual.AssertQuoted(t, "../../README.md", "../../examples/quickstart")
+}
 
 func TestEveryHost(t *testing.T) {
 	scenarios := map[string]func(*testing.T, *rig){

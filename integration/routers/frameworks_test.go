@@ -16,7 +16,9 @@ import (
 	"github.com/protect/protect/middleware"
 )
 
-func TestTheManualQuotesTheseRecipes(t *testing.T) { manual.AssertQuoted(t, "../../docs/routers.md") }
+func TestTheManualQuotesTheseRecipes(t *testing.T) {
+	manual.AssertQuoted(t, "../../docs/routers.md", ".")
+}
 
 func TestLockedLinkNeverReachesTheHandler(t *testing.T) {
 	eachRecipe(t, func(t *testing.T, _ Recipe, s *site) {

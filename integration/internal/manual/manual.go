@@ -14,10 +14,10 @@ import (
 
 var goBlock = regexp.MustCompile("(?s)```go\n(.*?)```")
 
-// AssertQuoted checks that each Go block of a page is, spacing aside, in the package under test.
-func AssertQuoted(t *testing.T, page string) {
+// AssertQuoted checks that each Go block of a page is, spacing aside, in the package in dir.
+func AssertQuoted(t *testing.T, page, dir string) {
 	t.Helper()
-	files, err := filepath.Glob("*.go")
+	files, err := filepath.Glob(filepath.Join(dir, "*.go"))
 	require.NoError(t, err)
 	var source string
 	for _, file := range files {
