@@ -217,20 +217,14 @@ func TestPageStates(t *testing.T) {
 }
 
 func TestAccessibility(t *testing.T) {
-	path := os.Getenv("PROTECT_TEST_AXE")
-	if path == "" {
-		t.Skip("run `npm install axe-core` and set PROTECT_TEST_AXE to the full path of its axe.min.js")
-	}
-	axe, err := os.ReadFile(path)
-	require.NoError(t, err)
+	axe := axeSource(t)
 	for _, state := range pageStates() {
 		t.Run(state.name, func(t *testing.T) {
 			b := newTab(t)
 			state.show(b)
-			eval[chromedp.Void](b, string(axe))
+			eval[chromedp.Void](b, axe)
 			inLightAndDark(b, func(scheme string) {
-				assert.Empty(t, eval[[]string](b, `axe.run({preload: false, rules: {"target-size": {enabled: true}}}).then(result =>
-					result.violations.flatMap(rule => rule.nodes.map(node => rule.id + ": " + node.html + " " + node.failureSummary)))`), scheme)
+				assert.Empty(t, b.axeFindings(), scheme)
 			})
 		})
 	}

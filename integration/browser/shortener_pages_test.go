@@ -38,8 +38,7 @@ func checkShortenerPage(b *tab, axe, name, shows string) {
 		assert.Empty(b.t, eval[[]string](b, brokenAddresses), "%s on a %s", name, screen)
 		inLightAndDark(b, func(scheme string) {
 			view := "shortener-" + name + "-" + screen + "-" + scheme
-			assert.Empty(b.t, eval[[]string](b, `axe.run({preload: false, rules: {"target-size": {enabled: true}}}).then(result =>
-				result.violations.flatMap(rule => rule.nodes.map(node => rule.id + ": " + node.html + " " + node.failureSummary)))`), view)
+			assert.Empty(b.t, b.axeFindings(), view)
 			if dir := os.Getenv("PROTECT_TEST_SCREENSHOTS"); dir != "" {
 				require.NoError(b.t, os.WriteFile(filepath.Join(dir, view+".png"), run(b, chromedp.FullScreenshot(100)), 0o600))
 			}
@@ -48,12 +47,7 @@ func checkShortenerPage(b *tab, axe, name, shows string) {
 }
 
 func TestShortenerPages(t *testing.T) {
-	path := os.Getenv("PROTECT_TEST_AXE")
-	if path == "" {
-		t.Skip("run `npm install axe-core` and set PROTECT_TEST_AXE to the full path of its axe.min.js")
-	}
-	axe, err := os.ReadFile(path)
-	require.NoError(t, err)
+	axe := axeSource(t)
 	file := filepath.Join(t.TempDir(), "links.db")
 	b, origin := newTab(t), startShortenerOn(t, file)
 	db := servers.Open(t, "sqlite", file+"?_pragma=busy_timeout(30000)")
@@ -64,7 +58,7 @@ func TestShortenerPages(t *testing.T) {
 	check := func(name string, wantStatus, status int, shows string) {
 		t.Helper()
 		require.Equal(t, wantStatus, status, name)
-		checkShortenerPage(b, string(axe), name, shows)
+		checkShortenerPage(b, axe, name, shows)
 	}
 	create := func(slug, destination string) {
 		b.open(origin)
