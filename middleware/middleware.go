@@ -191,9 +191,9 @@ func (g *Guard) serve(w http.ResponseWriter, r *http.Request, link protect.Link,
 //	}
 //
 // An unlock form gets a 303 back to the link, so the handler never sees one. An
-// unlocked visitor's other posts are the handler's. Allow takes credentials out of r, in place, and for a protected link
-// sets Cache-Control: no-store, which the handler must leave as it is. Route POST
-// to the handler as well as GET.
+// unlocked visitor's other posts are the handler's. Allow takes credentials out of
+// r, in place, and for a protected link sets Cache-Control: no-store, which the
+// handler must leave as it is. Route POST to the handler as well as GET.
 func (g *Guard) Allow(w http.ResponseWriter, r *http.Request, link protect.Link) bool {
 	return g.AllowRecord(w, r, link, protect.Record{})
 }

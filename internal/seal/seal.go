@@ -54,6 +54,7 @@ func (s Sealer) Open(binding, value string) (expires time.Time, invite string, o
 }
 
 // LooksSealed is a quick test of a value's length, and of the time that it starts with.
+// It decodes far less than IssuedAt, which counts for a visitor with 32 cookies.
 func LooksSealed(value string) bool {
 	const start = 16 // characters, which hold the time and the bar after it
 	if len(value) < base64.RawURLEncoding.EncodedLen(tailLength(0)) || len(value) > maxBytes {
