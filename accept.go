@@ -19,15 +19,17 @@ import (
 // pressed a button, never for a GET: mail scanners fetch links.
 //
 // A dead token is [ErrInvalidToken], and also [ErrInviteUsedUp], [ErrInviteExpired]
-// or [ErrInviteWithdrawn].
+// or [ErrInviteWithdrawn]. What [Gate.Verify] asks of a direct caller holds here too.
 func (g *Gate) AcceptInvite(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	record, err := g.records.load(ctx, link)
-	if err == nil && record.kind() == TypeNone {
-		return Pass{}, ErrUnprotected
-	}
 	in := entrant{status: record.status(link)}
 	if err == nil {
-		if in.invite, err = inviteByToken(&record, attempt.Secret); err == nil {
+		replaced := g.checkEpoch(ctx, &in.status, attempt)
+		if !in.status.Protected() {
+			return Pass{}, cmp.Or(replaced, ErrUnprotected)
+		}
+		in.invite, err = inviteByToken(&record, attempt.Secret)
+		if err = cmp.Or(err, replaced); err == nil {
 			err = g.useInvite(ctx, &in, attempt)
 		}
 		err = alsoIfDead(err, ErrInvalidToken)
@@ -105,14 +107,11 @@ type use struct {
 // useInvite counts a use before the entrant is let in. Those who arrive together
 // share one write, or a crowd would spend its time losing races for the record.
 func (g *Gate) useInvite(ctx context.Context, in *entrant, attempt Attempt) error {
-	if attempt.Inactive {
-		return ErrLinkInactive
-	}
 	if err := in.invite.refusal(time.Now()); err != nil {
 		return err
 	}
-	if !invites.HasConsent(ctx) {
-		return ErrLinkInactive
+	if err := attempt.beforeUse(in.invite); err != nil {
+		return err
 	}
 	link := Link{ID: strings.Clone(in.status.Link.ID)}
 	spent, err := g.uses.Do(ctx, string(in.status.epoch[:])+link.ID, use{link: link, epoch: in.status.epoch, invite: in.invite, left: ctx.Done()})
@@ -124,6 +123,16 @@ func (g *Gate) useInvite(ctx context.Context, in *entrant, attempt Attempt) erro
 	}
 	in.invite = spent.invite
 	return spent.err
+}
+
+func (a *Attempt) beforeUse(invite Invite) error {
+	switch {
+	case a.Inactive:
+		return ErrLinkInactive
+	case a.BeforeUse != nil:
+		return (*a.BeforeUse)(invite)
+	}
+	return nil
 }
 
 // spendUses is given uses of one link and epoch.

@@ -73,17 +73,14 @@ func outcomeOf(err error) Outcome {
 	if err == nil {
 		return OutcomeCorrect
 	}
-	if isDeadInvite(err) || errors.Is(err, ErrLinkInactive) {
-		return OutcomeInvalid
-	}
-	if errors.Is(err, ErrWrongSecret) {
-		return OutcomeWrong
-	}
-	if _, ok := errors.AsType[*LimitError](err); ok {
+	if _, limited := errors.AsType[*LimitError](err); limited {
 		return OutcomeLimited
 	}
-	if _, ok := errors.AsType[*InputError](err); ok {
-		return OutcomeInvalid
+	switch {
+	case errors.Is(err, ErrUnavailable):
+		return OutcomeUnavailable
+	case errors.Is(err, ErrWrongSecret) && !isDeadInvite(err):
+		return OutcomeWrong
 	}
-	return OutcomeUnavailable
+	return OutcomeInvalid
 }

@@ -39,13 +39,12 @@ func (c *comparison) prepare(typed Secret) error {
 		c.add(spelling{text: cleaned, upgradable: true})
 	}
 	unfolded, ok := unfoldedSecret(kind, typed)
-	safe := ok && keepsStrength(unfolded, cleaned)
 	if ok {
-		c.add(spelling{text: unfolded, upgradable: safe})
+		c.add(spelling{text: unfolded, upgradable: keepsStrength(unfolded, cleaned)})
 	}
 	// Other systems did not all clean. NUL stays out: hashes pad with it.
 	if c.record.imported && typed != "" && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {
-		c.add(spelling{text: typed, upgradable: safe})
+		c.add(spelling{text: typed, upgradable: ok && keepsStrength(typed, cleaned)})
 	}
 	if err == nil && kind == TypePassword {
 		c.add(spelling{text: Secret(fold.Keystrokes(string(typed))), reread: true})

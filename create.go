@@ -7,7 +7,7 @@ import (
 
 // Prepare makes the record of a link that does not exist yet, and stores nothing.
 // It does the slow hash, so call it before opening a transaction; then write the
-// record with the link's row, as sqlstore.Store.PutTx does. The change must give
+// record with the link's row, as sqlstore.Store.CreateTx does. The change must give
 // a secret, or set Remove for a public link. Use each record for one link only.
 func (g *Gate) Prepare(ctx context.Context, change Change) (Record, error) {
 	p, err := g.planNew(ctx, Link{}, change)
@@ -16,6 +16,19 @@ func (g *Gate) Prepare(ctx context.Context, change Change) (Record, error) {
 	}
 	record := Record{revision: newRevision()}
 	p.apply(&record)
+	return record, nil
+}
+
+// PrepareCopy is [Gate.Prepare] for a copy of a link. The record has the original's
+// secret, hint, classification and self-managed flag, and none of its invites. A
+// record that is merely read and written again would let those open both links.
+func (g *Gate) PrepareCopy(ctx context.Context, original Link) (Record, error) {
+	record, err := g.records.load(ctx, original)
+	if err != nil {
+		return Record{}, err
+	}
+	record.revision = newRevision()
+	record.endUnlocks()
 	return record, nil
 }
 

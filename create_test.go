@@ -154,3 +154,23 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		assert.NotContains(t, err.Error(), a[:8])
 	}
 }
+
+func TestCopyHasTheSecretAndNoneOfThePasses(t *testing.T) {
+	withRig(t, protect.Config{RequireRecord: true}, func(t *testing.T, r *rig) {
+		_, err := r.PrepareCopy(t.Context(), other)
+		require.ErrorIs(t, err, protect.ErrNoRecord)
+		r.set(launch, protect.Protection{Password: right, Hint: "The usual"})
+		invite := r.invite(protect.Invite{})
+		record, err := r.PrepareCopy(t.Context(), launch)
+		require.NoError(t, err)
+		require.NoError(t, r.cfg.Store.Put(t.Context(), other.ID, record, 0))
+
+		assert.Equal(t, "The usual", r.status(other).Hint)
+		assert.NotEqual(t, r.status(launch).Epoch(), r.status(other).Epoch())
+		assert.NoError(t, r.tryLink(other, right, 0))
+		assert.ErrorIs(t, r.tryLink(other, invite.Password, 0), protect.ErrWrongSecret)
+		_, err = r.AcceptInvite(t.Context(), other, attempt(invite.Token, 0))
+		assert.ErrorIs(t, err, protect.ErrInvalidToken)
+		assert.NoError(t, r.accept(invite))
+	})
+}

@@ -13,7 +13,8 @@
 //
 // # Everyday methods
 //
-//   - Making a link: [Gate.Prepare] with the host's own transaction, or [Gate.Create].
+//   - Making a link: [Gate.Prepare] or [Gate.PrepareCopy] with the host's own
+//     transaction, or [Gate.Create].
 //   - Changing it: [Gate.Protect], [Gate.Update], [Gate.Unprotect], [Gate.Revoke]
 //     and [Gate.Delete]. [Gate.Validate] checks a change without making it.
 //   - Showing it: [Gate.Describe], or [Gate.DescribeRecord] with a joined record.

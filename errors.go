@@ -10,13 +10,18 @@ import (
 var (
 	// ErrWrongSecret means that the password or PIN is not the link's.
 	ErrWrongSecret = errors.New("protect: wrong password or PIN")
-	// ErrUnprotected means that the call needs a link with a secret.
+	// ErrUnprotected means that the call needs a link with a secret. It is a refusal:
+	// a deleted link gives it too.
 	ErrUnprotected = errors.New("protect: link has no password or PIN")
 	// ErrInvalidToken means that a login or access token is forged, expired or revoked.
 	ErrInvalidToken = errors.New("protect: token is invalid, expired or revoked")
 	// ErrUnavailable means that the gate could not decide: a back end failed, a
 	// record is unreadable, or there is too much work. Answer 503.
 	ErrUnavailable = errors.New("protect: unavailable")
+	// ErrNoRecord is the ErrUnavailable of a link that has no record under
+	// [Config.RequireRecord]. Waiting will not help: its owner must give it a secret
+	// or make it public, as [Gate.Create] does.
+	ErrNoRecord = fmt.Errorf("%w: the link has no record, and Config.RequireRecord is set", ErrUnavailable)
 )
 
 // Why an invite let nobody in. The first four come together with [ErrWrongSecret]
@@ -41,7 +46,10 @@ var (
 	ErrConflict = errors.New("protect: protection was changed by somebody else")
 )
 
-var errBusy = fmt.Errorf("%w: too many checks are waiting", ErrUnavailable)
+var (
+	errBusy     = fmt.Errorf("%w: too many checks are waiting", ErrUnavailable)
+	errReplaced = fmt.Errorf("%w: the link's protection changed during the request", ErrUnavailable)
+)
 
 // InputError reports bad input. Nothing was changed and no guess was counted.
 // Its text is safe to show to whoever sent the input.

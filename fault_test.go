@@ -116,6 +116,10 @@ func TestRequireRecord(t *testing.T) {
 			r.update(protect.Change{Password: "mine", IfUnprotected: true}),
 		}
 		assert.Equal(t, len(errs), count(errs, protect.ErrUnavailable))
+		assert.Equal(t, len(errs), count(errs, protect.ErrNoRecord))
+		r.store.Fail("Get", errDown)
+		assert.NotErrorIs(t, r.try(right), protect.ErrNoRecord, "an outage is not a missing record")
+		r.store.Fail("Get", nil)
 		_, err := r.Describe(ctx, launch)
 		assert.ErrorIs(t, err, protect.ErrUnavailable)
 		_, err = r.CheckToken(ctx, held[1])

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/golang-jwt/jwt/v5"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -334,5 +335,61 @@ func TestVisitorWhoLeavesBeforeTheWriteSpendsNoUse(t *testing.T) {
 		require.ErrorIs(t, err, protect.ErrUnavailable)
 		require.Equal(t, 2, count(append(writing(), waiting()...), nil))
 		assert.NoError(t, r.accept(oneTime))
+	})
+}
+
+// A release that knows no invites takes any token with the login audience for the owner's.
+func TestInvitesTokenHasItsOwnAudience(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		for want, token := range map[string]protect.Secret{
+			"protect/v1/invite": r.invitedPasses(r.invite(protect.Invite{}))[1].Token, "protect/v1/login": r.passes()[1],
+		} {
+			var claims jwt.RegisteredClaims
+			_, _, err := jwt.NewParser().ParseUnverified(string(token), &claims)
+			require.NoError(t, err)
+			assert.Equal(t, jwt.ClaimStrings{want}, claims.Audience)
+		}
+	})
+}
+
+func TestUsesOfImportedTwinsAreCountedApart(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite, twins := r.invite(protect.Invite{MaxUses: 2}), []protect.Link{launch, other}
+		record, err := r.cfg.Store.Get(t.Context(), launch.ID)
+		require.NoError(t, err)
+		require.NoError(t, r.cfg.Store.Put(t.Context(), other.ID, record, 0))
+		r.store.Before("Put", takes(time.Millisecond))
+		assert.Equal(t, 4, count(start(8, func(i int) error {
+			_, err := r.AcceptInvite(t.Context(), twins[i%2], attempt(invite.Token, i))
+			return err
+		})(), nil))
+		for _, link := range twins {
+			all, err := r.Invites(t.Context(), link)
+			require.NoError(t, err)
+			assert.Equal(t, 2, all[0].Uses)
+		}
+	})
+}
+
+func TestAttemptOpensOnlyTheEpochThatItStartedWith(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		old := r.status(launch).Epoch()
+		require.NoError(t, r.update(protect.Change{Hint: new("edited")}))
+		require.Equal(t, old, r.status(launch).Epoch())
+		r.set(launch, protect.Protection{Password: right})
+		invite := r.invite(protect.Invite{})
+		tryAll := func(epoch string) []error {
+			_, own := r.Verify(t.Context(), launch, protect.Attempt{Secret: right, Epoch: epoch})
+			_, login := r.Login(t.Context(), launch, protect.Attempt{Secret: invite.Password, Epoch: epoch})
+			_, button := r.AcceptInvite(t.Context(), launch, protect.Attempt{Secret: invite.Token, Epoch: epoch})
+			return []error{own, login, button, r.update(protect.Change{Hint: new("mine"), Old: &protect.Attempt{Secret: right, Epoch: epoch}})}
+		}
+		assert.Equal(t, 4, count(tryAll(old), protect.ErrUnavailable))
+		assert.Zero(t, r.invites()[0].Uses)
+		assert.Equal(t, 4, count(tryAll(r.status(launch).Epoch()), nil))
+		require.NoError(t, r.Delete(t.Context(), launch))
+		errs := tryAll(old)
+		assert.Equal(t, 4, count(errs, protect.ErrUnavailable))
+		assert.Zero(t, count(errs, protect.ErrUnprotected))
 	})
 }

@@ -1,7 +1,9 @@
 package protect
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
+	"encoding/hex"
 
 	"github.com/protect/protect/internal/invites"
 	"github.com/protect/protect/internal/linkid"
@@ -70,6 +72,13 @@ type Status struct {
 // Protected reports whether the link asks for a secret. It is true of the zero
 // Status, so an ignored error leaves the link locked.
 func (s Status) Protected() bool { return s.Type != TypeNone }
+
+// Epoch is opaque text that changes whenever the link's unlocks end: with a new
+// secret, a removal or [Gate.Revoke]. It is safe to show. See [Attempt.Epoch].
+func (s Status) Epoch() string {
+	digest := sha256.Sum256(append([]byte("protect/v1/epoch\x00"), s.epoch[:]...))
+	return hex.EncodeToString(digest[:16])
+}
 
 // binding joins, unambiguously, everything that a cookie or token is tied to.
 func (s *Status) binding() string {

@@ -126,3 +126,14 @@ func TestPassesEndWithTheEpoch(t *testing.T) {
 func TestStatePrintsItsName(t *testing.T) {
 	assert.Equal(t, "[locked unlocked unprotected State(7)]", fmt.Sprint([]State{Locked, Unlocked, Unprotected, 7}))
 }
+
+func TestWaitingAttemptsAreCappedOverAllLinks(t *testing.T) {
+	a, err := newAdmission(NewMemoryLimiter(0), Limits{}, time.Second, queueTimeout(time.Second), quiet)
+	require.NoError(t, err)
+	for i := range 32768 {
+		require.NoError(t, a.enter(Link{ID: fmt.Sprint(i % 5)}))
+	}
+	assert.ErrorIs(t, a.enter(someLink), ErrUnavailable)
+	a.leave(Link{ID: "0"})
+	assert.NoError(t, a.enter(someLink))
+}

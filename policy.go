@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/protect/protect/internal/fold"
 )
 
 const maxHintLength = 200
@@ -12,8 +14,9 @@ const maxHintLength = 200
 var defaultPolicy = Policy{MinLength: 4, MaxLength: 128}
 
 // Policy bounds a password's length, in Unicode code points, when it is set. It
-// counts the folded form (docs/secrets.md), so invisible characters add nothing. It
-// never applies when one is tried. A PIN is always 4 or 6 digits.
+// counts the folded form (docs/secrets.md), so invisible characters add nothing,
+// though a character such as ™ counts only once towards the minimum. It never
+// applies when one is tried. A PIN is always 4 or 6 digits.
 type Policy struct {
 	MinLength int // default 4
 	MaxLength int // default 128; no secret may exceed 1,024 bytes
@@ -41,7 +44,7 @@ func (p Policy) accept(kind Type, typed Secret) (Secret, error) {
 		if length != 4 && length != 6 || strings.Trim(string(secret), "0123456789") != "" {
 			return "", &InputError{field, "the PIN must be exactly 4 or 6 digits"}
 		}
-	} else if length < p.MinLength || length > p.MaxLength {
+	} else if min(length, fold.VisibleLength(string(typed))) < p.MinLength || length > p.MaxLength {
 		return "", &InputError{field, fmt.Sprintf("the password must be %d to %d characters long", p.MinLength, p.MaxLength)}
 	}
 	return secret, nil

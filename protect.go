@@ -18,9 +18,9 @@ type Config struct {
 	Store Store
 	// Keys sign cookies and tokens. Every replica needs the same ones.
 	Keys Keys
-	// RequireRecord makes a link without a record [ErrUnavailable] instead of
-	// public, so that lost data opens nothing. The host must then call
-	// [Gate.Protect] or [Gate.Unprotect] for every link it creates.
+	// RequireRecord makes a link without a record [ErrNoRecord] instead of public,
+	// so that lost data opens nothing. Public links then need a record too; see
+	// docs/creating.md.
 	RequireRecord bool
 
 	// Limiter keeps the guess counters. The default is Store if that is also a

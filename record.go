@@ -47,7 +47,8 @@ func newRevision() int64 { return int64(randomUint64()%math.MaxInt64) + 1 }
 
 // Record is a link's protection as a [Store] keeps it. It is opaque and
 // immutable: a store keeps the value, or the bytes of [Record.MarshalBinary].
-// Its hash never shows through fmt, log/slog or encoding/json.
+// Its hash never shows through fmt, log/slog or encoding/json, which writes every
+// Record as {}: to export one, use MarshalBinary.
 type Record struct {
 	revision int64
 	epoch    epoch

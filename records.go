@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/protect/protect/internal/batch"
@@ -19,10 +18,7 @@ const (
 	leavingGrace = 100 * time.Millisecond
 )
 
-var (
-	errRecordRequired = fmt.Errorf("%w: the link has no record, and Config.RequireRecord is set", ErrUnavailable)
-	errNoWrite        = errors.New("protect: nothing to write")
-)
+var errNoWrite = errors.New("protect: nothing to write")
 
 // records is the part of a gate that reads and writes the [Store].
 type records struct {
@@ -113,7 +109,7 @@ func (s *records) load(ctx context.Context, link Link) (Record, error) {
 // refuseLost fails for a link without a record, if every link must have one.
 func (s *records) refuseLost(ctx context.Context, link Link, record *Record) error {
 	if record.revision == 0 && s.required {
-		return s.audit.fault(ctx, link, errRecordRequired)
+		return s.audit.fault(ctx, link, ErrNoRecord)
 	}
 	return nil
 }

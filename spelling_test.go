@@ -198,3 +198,22 @@ func TestCrowdWithAnUnfoldedPasswordSharesItsHashes(t *testing.T) {
 		}
 	})
 }
+
+func TestImportedSecretThatIsMostlySpacesIsNotUpgraded(t *testing.T) {
+	withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
+		for _, secret := range []protect.Secret{"   a        ", "abc ", "  abcd       "} {
+			r.storeUnfolded(protect.TypePassword, secret, true)
+			require.NoError(t, r.try(secret))
+			assert.ErrorIs(t, r.try(protect.Secret(strings.TrimSpace(string(secret)))), protect.ErrWrongSecret, "%q", string(secret))
+		}
+	})
+}
+
+func TestFoldingMakesNoPasswordLongEnough(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		for _, short := range []protect.Secret{"™", "a…", "½½", "ﬃx", "™\u200b\u200b\u200b", " \u200b ™ \u200b ", "e\u0301e\u0301™"} {
+			assert.Equal(t, "password", badField(t, r.update(protect.Change{Password: short})), "%q", string(short))
+		}
+		assert.NoError(t, r.update(protect.Change{Password: "abc™"}))
+	})
+}

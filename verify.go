@@ -12,8 +12,17 @@ type Attempt struct {
 	Client  Client
 	Channel Channel // for the audit trail
 
-	// Inactive says that the host will not serve the link, as it is paused or has
-	// expired. An invite then keeps its uses, and the answer is [ErrLinkInactive].
+	// Epoch is the [Status.Epoch] with which the request found the link protected.
+	// If set, the attempt opens only that protection: should the link have been
+	// changed or replaced since, a right secret gets [ErrUnavailable].
+	Epoch string
+
+	// BeforeUse, if set, is called when an invite is right and is about to be used.
+	// An error from it is the attempt's, and no use is spent. It is a pointer so that
+	// an Attempt stays comparable: write new(func(protect.Invite) error { ... }).
+	BeforeUse *func(Invite) error `json:"-"`
+	// Inactive is short for a BeforeUse that returns [ErrLinkInactive], for a link
+	// that the host will not serve, as it is paused or has expired.
 	Inactive bool
 	// WantTicket asks for [Pass.Ticket].
 	WantTicket bool
@@ -30,6 +39,15 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 // unlock cookie. It fails with [ErrWrongSecret], a [*LimitError], an
 // [*InputError] for text that cannot be a secret, [ErrUnprotected] or
 // [ErrUnavailable]. An invite's password is right too, and spends a use.
+//
+// Verify reads the record afresh, and the link may have been deleted, or its ID
+// reused, since you looked it up. So a direct caller must:
+//
+//   - read the request's body first, then the link and its [Status];
+//   - serve a public link because that Status says so, and never because of an
+//     error: ErrUnprotected is a refusal like the others;
+//   - set [Attempt.Epoch] from that Status, and give out only the destination that
+//     was read with it.
 func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	in, err := g.try(ctx, link, attempt, invitesToo)
 	if err != nil {
@@ -51,15 +69,16 @@ func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accept
 		c.record, err = g.records.load(ctx, link)
 	}
 	if c.status = c.record.status(link); err == nil && !c.status.Protected() {
-		return in, ErrUnprotected
+		return in, cmp.Or(g.checkEpoch(ctx, &c.status, attempt), ErrUnprotected)
 	}
+	var replaced error
 	if in.status = c.status; err == nil {
-		err = c.prepare(attempt.Secret)
+		replaced, err = g.checkEpoch(ctx, &c.status, attempt), c.prepare(attempt.Secret)
 	}
 	if err == nil {
 		in.invite, err = g.compareUnderLimits(ctx, &c, attempt, takes)
 	}
-	if err == nil && in.invite.ID != "" {
+	if err = cmp.Or(err, replaced); err == nil && in.invite.ID != "" {
 		err = alsoIfDead(g.useInvite(ctx, &in, attempt), ErrWrongSecret)
 	}
 	g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: in.invite})
@@ -67,6 +86,16 @@ func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accept
 		g.upgrade(ctx, link, c.cleaned, c.record.secretHash())
 	}
 	return in, err
+}
+
+// checkEpoch ties an attempt's fresh record to the one that its request started with.
+func (g *Gate) checkEpoch(ctx context.Context, fresh *Status, attempt Attempt) error {
+	if attempt.Epoch == "" || attempt.Epoch == fresh.Epoch() {
+		return nil
+	}
+	g.Logger().WarnContext(ctx, "protect: refused an attempt, as the record under this link ID is not the one that the request started with; "+
+		"if the link was not changed just now, Link.ID is not the key of the record that was passed with it", "link_id", fresh.Link.ID)
+	return errReplaced
 }
 
 func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, attempt Attempt, takes accepted) (_ Invite, err error) {

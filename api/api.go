@@ -139,7 +139,8 @@ func (a *API) checkThrottle(buckets *throttle.Throttle, r *http.Request) error {
 type route = func(http.ResponseWriter, *http.Request) error
 
 // serve checks the method itself, since a route mounted for GET would escape the
-// cross-origin check.
+// cross-origin check. It waits for the body first, so that a slow client cannot
+// keep a link or a permission that was looked up long ago.
 func (a *API) serve(w http.ResponseWriter, r *http.Request, style errorStyle, handle route, methods ...string) {
 	if web.NoStore(w.Header()); a.allowOrigin(w, r) {
 		return
@@ -150,6 +151,9 @@ func (a *API) serve(w http.ResponseWriter, r *http.Request, style errorStyle, ha
 		err = &Error{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Message: "Use " + methods[0] + " here."}
 	}
 	if err == nil {
+		if len(methods) > 0 { // one of our own routes, which reports a bad body when it comes to it
+			_, _ = web.PeekBody(r)
+		}
 		err = handle(w, r)
 	}
 	if err != nil {

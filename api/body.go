@@ -20,7 +20,7 @@ func readBody(r *http.Request) ([]byte, error) {
 	if parsed && r.ContentLength > web.MaxBodyBytes {
 		return nil, web.TooLarge
 	}
-	body, err := web.ReadBody(r)
+	body, err := web.PeekBody(r)
 	switch {
 	case err != nil || len(body) > 0 || r.ContentLength == 0:
 		return body, err

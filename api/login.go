@@ -41,7 +41,7 @@ func (a *API) login(w http.ResponseWriter, r *http.Request) error {
 	link, err := lookUp(r, a.cfg.LinkByCode, request.Code)
 	var token protect.Pass
 	if err == nil {
-		token, err = a.enter(a.gate.Login, r, link, request.Password, protect.ChannelLogin, link.Inactive)
+		token, err = a.gate.Login(r.Context(), link.Link, a.attemptOn(r, link, request.Password, protect.ChannelLogin))
 	}
 	// Text that cannot be a secret is just wrong here: a 400 would show that the code exists.
 	input, unusable := errors.AsType[*protect.InputError](err)
@@ -138,8 +138,10 @@ func (a *API) changePassword(w http.ResponseWriter, r *http.Request) error {
 	own, status, err := a.tokenLink(r)
 	var request passwordChange
 	var link Link
+	var epoch string // a token manages only the protection that it was issued under
 	switch {
 	case err == nil:
+		epoch = status.Epoch()
 		request, link, err = a.changeByToken(r, own, status.SelfManaged)
 	case errors.Is(err, protect.ErrInvalidToken):
 		request, link, err = a.changeByKey(r)
@@ -153,6 +155,7 @@ func (a *API) changePassword(w http.ResponseWriter, r *http.Request) error {
 	change := protect.Change{Password: request.New, Policy: a.cfg.ChangePolicy, IfUnprotected: *request.Old == ""}
 	if !change.IfUnprotected {
 		change.Old = new(a.attempt(r, *request.Old, protect.ChannelChange))
+		change.Old.Epoch = epoch
 	}
 	_, err = a.gate.Update(r.Context(), link.Link, change)
 	if errors.Is(err, protect.ErrWrongSecret) || change.IfUnprotected && errors.Is(err, protect.ErrConflict) {

@@ -1,17 +1,16 @@
 package api
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"net/http"
 	"sync"
 	"time"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/invites"
 	"github.com/protect/protect/internal/web"
 )
+
+var errReplaced = errors.New("the link's protection changed during the request")
 
 type success struct {
 	Success bool `json:"success"`
@@ -32,15 +31,27 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	find := sync.OnceValues(func() (string, error) { return a.destination(r, link) })
-	pass, err := a.unlock(r, link, entry, protect.ChannelVerify, func() error { _, err := find(); return err })
+	status, err := a.gate.Describe(r.Context(), link.Link)
+	if err != nil {
+		return err
+	}
+	find := sync.OnceValues(func() (string, error) { return a.destination(r, a.cfg.LinkByID, r.PathValue("id"), status) })
+	var pass protect.Pass
+	if status.Protected() {
+		attempt := a.attempt(r, entry.secret, protect.ChannelVerify)
+		attempt.Epoch, attempt.BeforeUse = status.Epoch(), new(func(protect.Invite) error {
+			_, err := find()
+			return err
+		})
+		pass, err = a.gate.Verify(r.Context(), link.Link, attempt)
+	}
 	if _, limited := errors.AsType[*protect.LimitError](err); limited {
 		problem := web.From(err)
 		problem.Status = http.StatusForbidden
 		return problem
 	}
-	if err != nil && !errors.Is(err, protect.ErrUnprotected) {
-		return err
+	if err != nil {
+		return renameField(err, "secret", entry.field)
 	}
 	destination, err := find()
 	if err != nil {
@@ -75,13 +86,13 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	}
 	var pass protect.Pass
 	if err == nil {
-		pass, err = a.unlock(r, link, entry, protect.ChannelFile, link.Inactive)
+		pass, err = a.gate.Verify(r.Context(), link.Link, a.attemptOn(r, link, entry.secret, protect.ChannelFile))
 	}
 	if errors.Is(err, protect.ErrUnprotected) {
 		return protect.ErrNotFound
 	}
 	if err != nil {
-		return err
+		return renameField(err, "secret", entry.field)
 	}
 	a.guard.SetCookie(w, r, link.Link, pass)
 	return answer(w, success{true})
@@ -108,23 +119,11 @@ func readEntry(r *http.Request) (entry, error) {
 	return entry{secret, "password"}, err
 }
 
-func (a *API) unlock(r *http.Request, link Link, e entry, channel protect.Channel, refusal func() error) (protect.Pass, error) {
-	pass, err := a.enter(a.gate.Verify, r, link, e.secret, channel, refusal)
-	return pass, renameField(err, "secret", e.field)
-}
-
-type door = func(context.Context, protect.Link, protect.Attempt) (protect.Pass, error)
-
-// enter spends no invite on a link that the route would then refuse. refusal gives
-// the reason, if any, and is asked only after a right entry.
-func (a *API) enter(through door, r *http.Request, link Link, secret protect.Secret, channel protect.Channel, refusal func() error) (protect.Pass, error) {
+// attemptOn spends no invite on a link that is paused or has expired.
+func (a *API) attemptOn(r *http.Request, link Link, secret protect.Secret, channel protect.Channel) protect.Attempt {
 	attempt := a.attempt(r, secret, channel)
-	attempt.Inactive = link.Inactive() != nil
-	pass, err := through(invites.WithConsent(r.Context(), refusal), link.Link, attempt)
-	if errors.Is(err, protect.ErrLinkInactive) {
-		err = cmp.Or(refusal(), err)
-	}
-	return pass, err
+	attempt.BeforeUse = new(func(protect.Invite) error { return link.Inactive() })
+	return attempt
 }
 
 // LookUp serves GET /api/links/slug/{slug}, which describes a link to anybody. It
@@ -155,7 +154,7 @@ func (a *API) describe(w http.ResponseWriter, r *http.Request) error {
 		response.ExpiresAt = new(link.ExpiresAt.UTC())
 	}
 	if !status.Protected() {
-		destination, err := a.destination(r, link)
+		destination, err := a.destination(r, a.cfg.LinkByCode, r.PathValue("slug"), status)
 		if refusal, ok := errors.AsType[*Error](err); err != nil && (!ok || refusal.Status >= 500) {
 			return err
 		}
@@ -166,14 +165,29 @@ func (a *API) describe(w http.ResponseWriter, r *http.Request) error {
 	return answer(w, response)
 }
 
-func (a *API) destination(r *http.Request, link Link) (string, error) {
-	if refusal := link.Inactive(); refusal != nil {
-		return "", refusal
+// destination returns where the link that has this status leads. The host's row and
+// the record are read apart, and a link can be deleted or replaced in between. So the
+// row is read again after the status, and the status again after the row.
+func (a *API) destination(r *http.Request, find func(*http.Request, string) (Link, error), key string, status protect.Status) (string, error) {
+	link, err := find(r, key)
+	if err == nil {
+		err = link.Inactive()
 	}
-	if a.cfg.Destination == nil {
-		return "", nil
+	if err != nil || a.cfg.Destination == nil {
+		return "", err
 	}
-	return a.cfg.Destination(r, link)
+	destination, err := a.cfg.Destination(r, link)
+	if err != nil {
+		return "", err
+	}
+	again, err := a.gate.Describe(r.Context(), link.Link)
+	if err == nil && again.Epoch() != status.Epoch() {
+		err = errReplaced
+	}
+	if err != nil {
+		return "", err
+	}
+	return destination, nil
 }
 
 // Inactive returns an [*Error] for an expired link (410) or a paused one (423), or nil.

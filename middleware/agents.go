@@ -3,7 +3,10 @@ package middleware
 import (
 	"net/http"
 	"regexp"
+	"strconv"
 	"strings"
+
+	"github.com/protect/protect/internal/web"
 )
 
 // isBrowser errs towards yes, since a browser's Basic credentials are a site-wide
@@ -46,3 +49,30 @@ func onlyLooks(r *http.Request) bool {
 
 // isOfferedBasic leaves out Office, which is still heard if it sends Basic unasked.
 func isOfferedBasic(r *http.Request) bool { return !isBrowser(r) && !agentMatches(r, officeAgent) }
+
+// prefersJSON reports whether JSON is named, and ranks above HTML or ties with a
+// wildcard that would cover HTML.
+func prefersJSON(r *http.Request) bool {
+	accept := r.Header.Get("Accept")
+	var json, wildcard float64
+	html := -1.0
+	for item := range strings.SplitSeq(accept[:min(len(accept), web.MaxAcceptBytes)], ",") {
+		quality, err := strconv.ParseFloat(web.Parameter(item, "q"), 64)
+		if err != nil {
+			quality = 1
+		}
+		mediaType, _, _ := strings.Cut(item, ";")
+		switch strings.ToLower(strings.TrimSpace(mediaType)) {
+		case "application/json":
+			json = quality
+		case "text/html":
+			html = quality
+		case "*/*", "text/*":
+			wildcard = quality
+		}
+	}
+	if html >= 0 {
+		return json > html
+	}
+	return json > 0 && json >= wildcard
+}

@@ -201,3 +201,14 @@ func TestAllowAllocatesNothingForAPublicLink(t *testing.T) {
 	}))
 	assert.Empty(t, w.Header())
 }
+
+func TestUnsignedPageCookieChoosesOnlyARefusal(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.get("/a", asBrowser...)
+	note := s.press("/a", "password=wrong").cookies[0]
+	s.client.Jar = nil
+	for forged, want := range map[string]int{"429": 429, "200": 401, "302": 401, "399": 401, "500": 401, "0": 401, "4000": 401} {
+		cookie := note.Name + "=" + strings.Replace(note.Value, ".403.", "."+forged+".", 1)
+		assert.Equal(t, want, s.get("/a", append(asBrowser, "Cookie", cookie)...).status, forged)
+	}
+}

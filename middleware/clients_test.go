@@ -25,6 +25,9 @@ func TestAccessLinksAsMailDeliversThem(t *testing.T) {
 		"protect_access=" + token + "?utm_source=mail":                                   "utm_source=mail",
 		"protect_access=3D" + token[:30] + "=%0D%0A" + token[30:]:                        "",
 		"protect_access=" + token[:30] + "%20" + token[30:40] + "%E2%80%8B" + token[40:]: "",
+		"utm_source=mail?protect_access=" + token:                                        "utm_source=mail",
+		"a=1?protect_access=" + token + "?b=2&c=?":                                       "a=1?b=2&c=?",
+		"?protect_access=" + token:                                                       "",
 		`protect\_access=` + token:                                                       "",
 		"protect%5Faccess%3D" + token:                                                    "",
 	}

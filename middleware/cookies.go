@@ -113,24 +113,39 @@ func (j *cookieJar) owns(pair string) bool {
 	return sealed
 }
 
-// opens accepts the name with or without __Host-, as the signature is what counts.
-func (j *cookieJar) opens(gate *protect.Gate, r *http.Request, status *protect.Status) (invite string, ok bool) {
-	want := append(j.appendName(make([]byte, 0, 128), &status.Link), '=')
-	tried := 0
-	for pair := range pairs(cookieLines(r)) {
-		pair = strings.TrimPrefix(pair, hostPrefix)
-		if len(pair) < len(want) || pair[:len(want)] != string(want) {
-			continue
-		}
-		value := protect.Secret(strings.Trim(pair[len(want):], `" `))
-		if state, invite := gate.Identify(*status, protect.Proof{Cookie: value}); state == protect.Unlocked {
-			return invite, true
-		}
-		if tried++; tried == maxSameName {
-			break
+// valuesFor yields a link's unlock cookies. It accepts the name with or without
+// __Host-, as the signature is what counts.
+func (j *cookieJar) valuesFor(lines []string, link *protect.Link) iter.Seq[protect.Secret] {
+	return func(yield func(protect.Secret) bool) {
+		want, tried := append(j.appendName(make([]byte, 0, 128), link), '='), 0
+		for pair := range pairs(lines) {
+			pair = strings.TrimPrefix(pair, hostPrefix)
+			if len(pair) < len(want) || pair[:len(want)] != string(want) {
+				continue
+			}
+			if tried++; !yield(protect.Secret(strings.Trim(pair[len(want):], `" `))) || tried == maxSameName {
+				return
+			}
 		}
 	}
-	return "", false
+}
+
+// drop takes our cookies out of a header, other links' included, and reports whether there were any.
+func (j *cookieJar) drop(h http.Header) (found bool) {
+	theirs := make([]string, 0, 8)
+	for pair := range pairs(h["Cookie"]) {
+		if j.owns(pair) {
+			found = true
+		} else {
+			theirs = append(theirs, pair)
+		}
+	}
+	if found && len(theirs) == 0 {
+		delete(h, "Cookie")
+	} else if found {
+		h["Cookie"] = []string{strings.Join(theirs, "; ")}
+	}
+	return found
 }
 
 // SetCookie sends the unlock cookie that [protect.Gate.Verify] returned, and

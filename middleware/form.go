@@ -42,35 +42,15 @@ func (f form) onlyOurs() bool {
 	return f.whole && f.hasSecret()
 }
 
-// peekHostsForm reads a post that is probably the host's. If the client asks before
-// it sends what may be a large upload, only the handler may tell it to go on. A
-// protected link's URL-encoded form is likelier to be a script's password.
-func (v *visit) peekHostsForm() form {
-	if awaitsContinue(v.r) && v.r.ContentLength < 0 {
-		if mediaType, _, _ := mime.ParseMediaType(v.r.Header.Get("Content-Type")); mediaType != urlEncoded || !v.status.Protected() {
-			return form{}
-		}
+// leftToHandler reports whether a post is probably the host's upload, whose client asks
+// before it sends. Only the handler may tell it to go on. A protected link's
+// URL-encoded form is likelier to be a script's password.
+func leftToHandler(r *http.Request, protected bool) bool {
+	if !awaitsContinue(r) || r.ContentLength >= 0 {
+		return false
 	}
-	return peekForm(v.r)
-}
-
-// dropStaleForm keeps an unlock form that is no longer needed, and the password
-// in it, from reaching the host's handler or the destination.
-func (v *visit) dropStaleForm(f form) {
-	if f.Has(markerField) || v.status.Protected() && f.onlyOurs() {
-		v.becomeGet()
-	}
-}
-
-func (v *visit) becomeGet() {
-	r := v.edit()
-	r.Method, r.Body, r.GetBody = http.MethodGet, http.NoBody, nil
-	r.ContentLength, r.TransferEncoding = 0, nil
-	r.Form, r.PostForm, r.MultipartForm = nil, nil, nil
-	for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding", "Expect"} {
-		r.Header.Del(name)
-	}
-	v.out.seeOther = true
+	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	return mediaType != urlEncoded || !protected
 }
 
 func awaitsContinue(r *http.Request) bool {
@@ -92,17 +72,14 @@ func peekForm(r *http.Request) form {
 	if awaitsContinue(r) && r.ContentLength > web.MaxBodyBytes {
 		return form{err: web.TooLarge}
 	}
-	replay := &replayedBody{ReadCloser: r.Body}
-	replay.start, replay.err = io.ReadAll(io.LimitReader(r.Body, web.MaxBodyBytes+1))
-	r.Body = replay
-
+	body, err := web.PeekBody(r)
 	var f form
-	if mediaType == "multipart/form-data" {
-		f = parseMultipart(replay.start, params["boundary"])
+	if mediaType == urlEncoded {
+		f = parseURLEncoded(body)
 	} else {
-		f = parseURLEncoded(replay.start)
+		f = parseMultipart(body, params["boundary"])
 	}
-	if err := web.BodyProblem(replay.start, replay.err); err != nil {
+	if err != nil {
 		f.err, f.whole = err, false
 	}
 	return f
@@ -157,24 +134,4 @@ func parseMultipart(body []byte, boundary string) form {
 		}
 		f.Add(part.FormName(), string(value))
 	}
-}
-
-// replayedBody gives what was read of a body, and then the rest or the error.
-// The server's own body reports an early end only once.
-type replayedBody struct {
-	io.ReadCloser
-	start []byte
-	err   error
-}
-
-func (b *replayedBody) Read(p []byte) (int, error) {
-	if len(b.start) > 0 {
-		n := copy(p, b.start)
-		b.start = b.start[n:]
-		return n, nil
-	}
-	if b.err != nil {
-		return 0, b.err
-	}
-	return b.ReadCloser.Read(p)
 }

@@ -21,6 +21,7 @@ import (
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/clientip"
+	"github.com/protect/protect/internal/web"
 )
 
 // Config configures a [Guard]. The zero value is safe.
@@ -31,8 +32,8 @@ type Config struct {
 	// NotFound answers for an unknown link. Default [http.NotFound].
 	NotFound http.Handler
 	// Inactive reports whether the handler would refuse a link, as one that is paused
-	// or has expired. It is asked before an attempt on a link with invites, so that
-	// no use is spent on it. An error is a 503.
+	// or has expired. It is asked just before an invite is used, so that no use is
+	// spent on it. An error is a 503.
 	Inactive func(*http.Request, protect.Link) (bool, error)
 
 	// TrustedProxies are the addresses and CIDR ranges of your own proxies. Only
@@ -137,13 +138,16 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 		panic("middleware: Wrap needs Config.Resolve; set it, or call Serve with the link")
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !leftToHandler(r, false) {
+			peekForm(r) // wait for it now, so that the link is not from long ago
+		}
 		link, err := g.resolve(r)
 		switch {
 		case err == nil:
 			g.Serve(w, r, link, next)
 		case errors.Is(err, protect.ErrNotFound):
 			// As for a public link: a deleted link's stale form must not travel on.
-			g.newVisit(w, r, protect.Status{Type: protect.TypeNone}).serve(g.notFound)
+			g.serve(w, r, link, &protect.Status{Type: protect.TypeNone}, nil, g.notFound)
 		default:
 			g.fail(w, r, link, err)
 		}
@@ -179,7 +183,30 @@ func (g *Guard) serve(w http.ResponseWriter, r *http.Request, link protect.Link,
 	case !status.Protected() && !g.mayCarryOurs(r):
 		next.ServeHTTP(w, r)
 	default:
-		g.newVisit(w, r, *status).serve(next)
+		if h := g.visit(w, r, status, wrapped); h != nil {
+			h.serve(r, status.Protected(), next)
+		}
+	}
+}
+
+// visit returns nil if it has answered.
+func (g *Guard) visit(w http.ResponseWriter, r *http.Request, status *protect.Status, how mounting) *handover {
+	v := g.read(r, status, how)
+	o := v.decide()
+	return v.answer(w, &o)
+}
+
+// fail answers when it is not even known whether the link is protected.
+func (g *Guard) fail(w http.ResponseWriter, r *http.Request, link protect.Link, err error) {
+	g.logResolveError(r, err)
+	v := g.read(r, &protect.Status{Link: link}, wrapped)
+	v.answer(w, &outcome{evidence: evidence{lacking: web.Unavailable}})
+}
+
+func (g *Guard) logResolveError(r *http.Request, err error) {
+	// The gate logs its own faults.
+	if !errors.Is(err, protect.ErrUnavailable) && r.Context().Err() == nil {
+		g.gate.Logger().ErrorContext(r.Context(), "protect: cannot resolve the link", "error", err)
 	}
 }
 
@@ -206,7 +233,20 @@ func (g *Guard) AllowRecord(w http.ResponseWriter, r *http.Request, link protect
 		g.fail(w, r, link, err)
 		return false
 	}
-	return !status.Protected() && !g.mayCarryOurs(r) || g.newVisit(w, r, status).allow()
+	if !status.Protected() && !g.mayCarryOurs(r) {
+		return true
+	}
+	h := g.visit(w, r, &status, inline)
+	if h == nil {
+		return false
+	}
+	if status.Protected() {
+		h.w.enforce()
+	}
+	if h.changed {
+		*r = h.r
+	}
+	return true
 }
 
 // Gate returns the gate that the guard was made with.

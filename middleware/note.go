@@ -2,7 +2,6 @@ package middleware
 
 import (
 	"fmt"
-	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,27 +27,20 @@ type note struct {
 	refusal web.Problem
 }
 
-func (v *visit) leaveNote(n note) {
+func (v *visit) leaveNote(w *guardedWriter, n note) {
 	fields := fmt.Sprintf("%d.%s.%d", n.refusal.Status, n.refusal.Code, web.Seconds(n.refusal.RetryAfter))
 	if n.entered {
 		fields = "in." + string(n.ticket)
 	}
-	v.setNote(string(appendDigest(nil, &v.status.Link))+"."+fields, noteSeconds)
+	v.setNote(w, string(appendDigest(nil, &v.status.Link))+"."+fields, noteSeconds)
 }
 
-func (v *visit) clearNote() {
-	if v.note != (note{}) {
-		v.setNote(blankNote, 0) // another open page still needs it
-	}
-}
-
-func (v *visit) setNote(value string, maxAge int) {
-	v.out.cookies = append(v.out.cookies, v.guard.cookieLine(v.r, v.guard.cookieName(v.r, v.guard.cookies.noteName), value, maxAge))
+func (v *visit) setNote(w *guardedWriter, value string, maxAge int) {
+	w.cookies = append(w.cookies, v.guard.cookieLine(v.r, v.guard.cookieName(v.r, v.guard.cookies.noteName), value, maxAge))
 }
 
 // readNote returns the zero note unless there is one for this link.
-func (j *cookieJar) readNote(r *http.Request, link *protect.Link) note {
-	lines := cookieLines(r)
+func (j *cookieJar) readNote(lines []string, link *protect.Link) note {
 	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, noteID) }) {
 		return note{}
 	}
@@ -75,8 +67,8 @@ func (j *cookieJar) readNote(r *http.Request, link *protect.Link) note {
 }
 
 // areKept reports whether the client has returned any cookie of ours.
-func (j *cookieJar) areKept(r *http.Request) bool {
-	for pair := range pairs(cookieLines(r)) {
+func (j *cookieJar) areKept(lines []string) bool {
+	for pair := range pairs(lines) {
 		if j.owns(pair) {
 			return true
 		}

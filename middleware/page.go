@@ -79,8 +79,8 @@ func newPage(cfg *Config) (*unlockPage, error) {
 	}, nil
 }
 
-func (v *visit) showPage(problem web.Problem) {
-	g, r, w := v.guard, v.r, v.out.ResponseWriter
+func (v *visit) showPage(out *guardedWriter, r *http.Request, problem web.Problem) {
+	g, w := v.guard, out.ResponseWriter
 	p := &page.Page{
 		Language: g.page.languages.Choose(r.Header.Get("Accept-Language")), Look: g.lookFor(r, v.status.Link),
 		Type: v.status.Type, Hint: v.status.Hint, Classification: v.status.Classification, Nonce: rand.Text(),
@@ -92,7 +92,7 @@ func (v *visit) showPage(problem web.Problem) {
 	if p.Invite {
 		p.Hint, render = "", g.page.renderInvite
 	}
-	switch looks := status == http.StatusUnauthorized && onlyLooks(r); {
+	switch looks := status == http.StatusUnauthorized && onlyLooks(v.r); {
 	case looks && agentMatches(r, previewAgent):
 		status, render, p.Card = http.StatusOK, nil, true
 		p.Hint, p.Message, p.Invite = "", "", false
@@ -102,14 +102,14 @@ func (v *visit) showPage(problem web.Problem) {
 	body, custom := g.renderHostsPage(render, r, p, v.status.Link, problem)
 
 	if browser && p.Type != "" {
-		v.setNote(blankNote, 0)
+		v.setNote(out, blankNote, 0)
 	}
 	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
 	// fail the cross-origin check.
-	v.out.noReferrer = false
-	v.out.enforce()
-	v.challenge(status)
+	out.noReferrer = false
+	out.enforce()
 	h := w.Header()
+	v.challenge(h, status)
 	h.Set("Referrer-Policy", "same-origin")
 	h.Set("Content-Type", "text/html; charset=utf-8")
 	h.Set("Content-Language", p.Tag)

@@ -238,3 +238,12 @@ func TestUnreadableHopEndsTheWalk(t *testing.T) {
 	r := &http.Request{RemoteAddr: "10.0.0.1:1", Header: http.Header{"X-Forwarded-For": {"198.51.100.7, unknown, 10.0.0.2"}}}
 	assert.Equal(t, "10.0.0.2", s.guard.Client(r).IP.String(), "what lies left of it, the client wrote")
 }
+
+func TestParsedFormKeepsNoTokenOrTicket(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.host(func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, r.Form) }, parseForm)
+	for _, query := range []string{"x=1&protect_ticket=T", "protect_access=T&x=1", "x=1?protect_ticket=T", "protect_access=T?x=1", "x=1&protect%5Fticket=T"} {
+		assert.Equal(t, "map[x:[1]]", s.get("/public?"+query).body, query)
+		assert.Equal(t, "map[x:[2 1]]", s.do("POST", "/public?"+query, "x=2").body, query)
+	}
+}

@@ -2,13 +2,16 @@ package middleware
 
 import (
 	"cmp"
-	"maps"
+	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/invites"
+	"github.com/protect/protect/internal/seal"
 )
 
 // ticketParameter carries a visitor without cookies across the 303 that follows the form.
@@ -19,35 +22,24 @@ var nestedToken = regexp.MustCompile(`protect\S{1,5}(access|ticket)(=|%|-3D)\S{2
 
 func mayHaveToken(text string) bool { return text != "" && strings.Contains(text, "protect") }
 
-// takeTokens removes our parameters from the URL, and from Referer.
-func (v *visit) takeTokens() {
-	if referer := v.r.Referer(); mayHaveToken(referer) {
-		address, query, _ := strings.Cut(referer, "?")
-		switch cut := cutTokens(query); {
-		case nestedToken.MatchString(address):
-			v.edit().Header.Del("Referer")
-		case nestedToken.MatchString(cut.rest):
-			v.edit().Header.Set("Referer", address)
-		case cut.found:
-			v.edit().Header.Set("Referer", withQuery(address, cut.rest))
-		}
+// stripReferer removes our parameters from Referer, and reports whether there were any.
+func stripReferer(h http.Header) bool {
+	referer := h["Referer"]
+	if len(referer) == 0 || !mayHaveToken(referer[0]) {
+		return false
 	}
-	if !mayHaveToken(v.r.URL.RawQuery) {
-		return
+	address, query, _ := strings.Cut(referer[0], "?")
+	switch cut := cutTokens(query); {
+	case nestedToken.MatchString(address):
+		h.Del("Referer")
+	case nestedToken.MatchString(cut.rest), cut.found && strings.Contains(query, "?"):
+		h.Set("Referer", address)
+	case cut.found:
+		h.Set("Referer", withQuery(address, cut.rest))
+	default:
+		return false
 	}
-	cut := cutTokens(v.r.URL.RawQuery)
-	if !cut.found {
-		return
-	}
-	r := v.edit()
-	path, _, _ := strings.Cut(r.RequestURI, "?")
-	r.URL, r.Form = new(*r.URL), maps.Clone(r.Form)
-	r.URL.RawQuery, r.RequestURI = cut.rest, withQuery(path, cut.rest)
-	maps.DeleteFunc(r.Form, func(key string, _ []string) bool {
-		name, _ := readPair(key)
-		return name == protect.AccessParameter || name == ticketParameter
-	})
-	v.token, v.ticket, v.out.noReferrer = cut.token, cut.ticket, true
+	return true
 }
 
 func withQuery(address, query string) string {
@@ -57,6 +49,7 @@ func withQuery(address, query string) string {
 	return address + "?" + query
 }
 
+// cutQuery is a query with our parameters taken out.
 type cutQuery struct {
 	rest          string // byte for byte
 	token, ticket protect.Secret
@@ -64,25 +57,44 @@ type cutQuery struct {
 }
 
 func cutTokens(query string) (cut cutQuery) {
+	if !mayHaveToken(query) {
+		return cutQuery{rest: query}
+	}
 	var kept []string
 	for pair := range strings.SplitSeq(query, "&") {
-		// A tracker may have added its own query to the end of the address.
-		own, tracker, _ := strings.Cut(pair, "?")
-		switch name, value := readPair(own); name {
-		case protect.AccessParameter:
-			cut.token = mendToken(value)
-		case ticketParameter:
-			cut.ticket = protect.Secret(value)
-		default:
+		// Whoever adds a query to an address that has one may begin it with a second "?".
+		parts := strings.Split(pair, "?")
+		if others := slices.DeleteFunc(parts, cut.take); len(others) == len(parts) {
 			kept = append(kept, pair)
-			continue
-		}
-		if cut.found = true; tracker != "" {
-			kept = append(kept, tracker)
+		} else if rest := strings.Trim(strings.Join(others, "?"), "?"); rest != "" {
+			kept = append(kept, rest)
 		}
 	}
 	cut.rest = strings.Join(kept, "&")
 	return cut
+}
+
+// take reports whether a "name=value" is ours.
+func (cut *cutQuery) take(pair string) bool {
+	switch name, value := readPair(pair); name {
+	case protect.AccessParameter:
+		cut.token = mendToken(value)
+	case ticketParameter:
+		cut.ticket = protect.Secret(value)
+	default:
+		return false
+	}
+	cut.found = true
+	return true
+}
+
+func (cut *cutQuery) tokenIsCut() bool { return len(cut.token) < wholeLength(string(cut.token)) }
+
+func wholeLength(token string) int {
+	if invites.IsToken(token) {
+		return invites.TokenLength
+	}
+	return seal.TokenLength()
 }
 
 // readPair undoes what escaping for HTML, Markdown or another URL does to a parameter.

@@ -72,6 +72,9 @@ func Digits(text string) string {
 	}, text)
 }
 
+// VisibleLength counts the characters of text before any is spelt out as several.
+func VisibleLength(text string) int { return utf8.RuneCountInString(strings.TrimSpace(visible(text))) }
+
 func isASCII(text string) bool {
 	return !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf })
 }

@@ -5,7 +5,6 @@ package web
 import (
 	"encoding/json"
 	"errors"
-	"io"
 	"net/http"
 	"strconv"
 	"strings"
@@ -13,9 +12,6 @@ import (
 
 	"github.com/protect/protect"
 )
-
-// MaxBodyBytes is the most that is read of any request body.
-const MaxBodyBytes = 16 << 10
 
 // Problem is a refusal, and its JSON body.
 type Problem struct {
@@ -113,25 +109,4 @@ func WriteJSON[Body any](w http.ResponseWriter, status int, body Body) {
 	h.Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(body) // it fails only when the client has gone
-}
-
-// ReadBody reads at most one byte past the limit. It returns what it read even
-// with an error.
-func ReadBody(r *http.Request) ([]byte, error) {
-	if r.Body == nil {
-		return nil, nil
-	}
-	body, err := io.ReadAll(io.LimitReader(r.Body, MaxBodyBytes+1))
-	return body, BodyProblem(body, err)
-}
-
-// BodyProblem is the refusal, if any, of a body that was read to one byte past the limit.
-func BodyProblem(body []byte, readErr error) error {
-	if _, outer := errors.AsType[*http.MaxBytesError](readErr); outer || len(body) > MaxBodyBytes {
-		return TooLarge
-	}
-	if readErr != nil {
-		return Invalid("", "The request body was cut short.")
-	}
-	return nil
 }

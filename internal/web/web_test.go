@@ -20,9 +20,9 @@ func TestNoStoreIgnoresLetterCase(t *testing.T) {
 	assert.Equal(t, http.Header{"Cache-Control": {"no-store"}, "Etag": {"x"}}, h)
 }
 
-func TestReadBodyStopsAtTheLimit(t *testing.T) {
+func TestPeekBodyStopsAtTheLimit(t *testing.T) {
 	for size, want := range map[int]error{web.MaxBodyBytes: nil, web.MaxBodyBytes + 1: web.TooLarge, 10 * web.MaxBodyBytes: web.TooLarge} {
-		body, err := web.ReadBody(httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(make([]byte, size))))
+		body, err := web.PeekBody(httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(make([]byte, size))))
 		assert.Equal(t, want, err)
 		assert.Len(t, body, min(size, web.MaxBodyBytes+1))
 	}

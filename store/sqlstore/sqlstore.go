@@ -140,18 +140,19 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if previous != 0 {
 		query, args = "UPDATE protect_records SET revision = ?, record = ? WHERE link_id = ? AND revision = ?", append(args, previous)
 	}
-	var changed int64
-	err = s.transact(ctx, "record "+linkID, func(tx *sql.Conn) error {
-		result, err := tx.ExecContext(ctx, s.grammar.query(query), args...)
-		if err == nil {
-			changed, err = result.RowsAffected()
-		}
-		return err
+	return s.transact(ctx, "record "+linkID, func(tx *sql.Conn) error {
+		return conflictIfNoRow(tx.ExecContext(ctx, s.grammar.query(query), args...))
 	})
-	if err == nil && changed == 0 {
-		return protect.ErrConflict
+}
+
+func conflictIfNoRow(result sql.Result, err error) error {
+	if err != nil {
+		return err
 	}
-	return err
+	if changed, err := result.RowsAffected(); err != nil || changed > 0 {
+		return err
+	}
+	return protect.ErrConflict
 }
 
 // Delete implements [protect.Store].

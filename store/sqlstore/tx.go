@@ -16,33 +16,45 @@ type Tx interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 }
 
-// PutTx writes a record from [protect.Gate.Prepare] in the host's transaction, so
-// that a link and its protection appear together or not at all. Call it once the
-// link's own INSERT has succeeded: it replaces whatever an earlier link with that
-// ID left behind. The gate's audit trail does not see it.
+// CreateTx writes a record from [protect.Gate.Prepare] in the host's transaction, so
+// that a link and its protection appear together or not at all. It never overwrites:
+// if the ID has a record, it returns [protect.ErrConflict] and the transaction can
+// go on. The gate's audit trail does not see it.
+func (s *Store) CreateTx(ctx context.Context, tx Tx, linkID string, record protect.Record) error {
+	data, err := record.MarshalBinary()
+	if err != nil {
+		return err
+	}
+	return conflictIfNoRow(s.execTx(ctx, tx, linkID, s.grammar.insertRecord, record.Revision(), data))
+}
+
+// PutTx is [Store.CreateTx], but replaces whatever an earlier link with that ID left
+// behind. Call it only after a plain INSERT of the link has succeeded: after an
+// upsert, it would replace the password of a link that was merely edited.
 func (s *Store) PutTx(ctx context.Context, tx Tx, linkID string, record protect.Record) error {
 	data, err := record.MarshalBinary()
 	if err != nil {
 		return err
 	}
-	return s.execTx(ctx, tx, linkID, s.grammar.replaceRecord, record.Revision(), data)
+	_, err = s.execTx(ctx, tx, linkID, s.grammar.replaceRecord, record.Revision(), data)
+	return err
 }
 
 // DeleteTx removes a link's record in the transaction that deletes the link. The
 // gate's audit trail does not see it.
 func (s *Store) DeleteTx(ctx context.Context, tx Tx, linkID string) error {
-	return s.execTx(ctx, tx, linkID, "DELETE FROM protect_records WHERE link_id = ?")
+	_, err := s.execTx(ctx, tx, linkID, "DELETE FROM protect_records WHERE link_id = ?")
+	return err
 }
 
 // execTx runs a statement whose last parameter is the link's ID.
-func (s *Store) execTx(ctx context.Context, tx Tx, linkID, statement string, args ...any) error {
+func (s *Store) execTx(ctx context.Context, tx Tx, linkID, statement string, args ...any) (sql.Result, error) {
 	// A pool or a connection has the method too, and would leave the link public for a moment.
 	if _, ok := tx.(driver.Tx); !ok {
-		return fmt.Errorf("sqlstore: tx is a %T, not a transaction; begin one, and write the link's row in it too", tx)
+		return nil, fmt.Errorf("sqlstore: tx is a %T, not a transaction; begin one, and write the link's row in it too", tx)
 	}
 	if err := linkid.Check(linkID); err != nil {
-		return &protect.InputError{Field: "link", Reason: err.Error()}
+		return nil, &protect.InputError{Field: "link", Reason: err.Error()}
 	}
-	_, err := tx.ExecContext(ctx, s.grammar.query(statement), append(args, linkID)...)
-	return err
+	return tx.ExecContext(ctx, s.grammar.query(statement), append(args, linkID)...)
 }
