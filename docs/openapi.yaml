@@ -3,6 +3,7 @@ info:
   title: protect
   version: '1'
   description: The routes of package api, at the paths that Mount and MountInvites give them. See api.md.
+    Response schemas are open, so a client should ignore fields that it does not know.
 paths:
   /api/update-password:
     put:
@@ -272,7 +273,6 @@ components:
   schemas:
     Error:
       type: object
-      additionalProperties: false
       required: [error, code]
       properties:
         error: {type: string}
@@ -289,7 +289,6 @@ components:
         password_hash: {type: string}
     PasswordState:
       type: object
-      additionalProperties: false
       required: [url_id, password_protected, self_managed]
       properties:
         url_id: {type: string}
@@ -309,7 +308,6 @@ components:
         self_managed: {type: boolean, description: 'If absent it stays, except that giving a public link a secret turns it off'}
     Protection:
       type: object
-      additionalProperties: false
       required: [id, password_protected, protection_type, protection_hint, content_classification, self_managed]
       properties:
         id: {type: string}
@@ -320,7 +318,6 @@ components:
         self_managed: {type: boolean}
     Success:
       type: object
-      additionalProperties: false
       required: [success]
       properties:
         success: {type: boolean}
@@ -332,7 +329,6 @@ components:
         ttl_seconds: {type: integer, minimum: 1, maximum: 34560000}
     Access:
       type: object
-      additionalProperties: false
       required: [token, expires_at]
       properties:
         token: {type: string}
@@ -347,7 +343,6 @@ components:
         max_uses: {type: integer, minimum: 1, maximum: 2147483647, description: If absent there is no limit}
     Invite:
       type: object
-      additionalProperties: false
       required: [id, name, uses, max_uses, created_at, expires_at, first_used_at, last_used_at]
       properties:
         id: {type: string}
@@ -360,7 +355,6 @@ components:
         last_used_at: {type: string, format: date-time, nullable: true}
     NewInvite:
       type: object
-      additionalProperties: false
       required: [id, name, uses, max_uses, created_at, expires_at, first_used_at, last_used_at, password, token]
       properties:
         id: {type: string}
@@ -375,7 +369,6 @@ components:
         token: {type: string, description: 'Goes in /{code}?protect_access={token}'}
     Invites:
       type: object
-      additionalProperties: false
       required: [invites]
       properties:
         invites: {type: array, maxItems: 100, items: {$ref: '#/components/schemas/Invite'}}
@@ -386,14 +379,12 @@ components:
         pin: {type: string, format: password}
     Verified:
       type: object
-      additionalProperties: false
       required: [success, destination]
       properties:
         success: {type: boolean}
         destination: {type: string}
     Link:
       type: object
-      additionalProperties: false
       required: [id, slug, destination, user_id, is_active, expires_at, password_protected, protection_type, protection_hint, content_classification]
       properties:
         id: {type: string}
@@ -414,14 +405,12 @@ components:
         url_pass: {type: string, format: password}
     Token:
       type: object
-      additionalProperties: false
       required: [access_token, token_type]
       properties:
         access_token: {type: string}
         token_type: {type: string, enum: [bearer]}
     Message:
       type: object
-      additionalProperties: false
       required: [message]
       properties:
         message: {type: string}
@@ -435,7 +424,6 @@ components:
         new_url_pass: {type: string, format: password}
     PasswordChanged:
       type: object
-      additionalProperties: false
       required: [message, url_code]
       properties:
         message: {type: string}

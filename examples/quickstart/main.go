@@ -55,7 +55,7 @@ func route(ctx context.Context, db *sql.DB, firstStart bool) {
 		record := must(gate.Prepare(ctx, protect.Change{Password: "hunter2"})) // or Remove: true, for a public link
 		tx := must(db.BeginTx(ctx, nil))
 		must(tx.ExecContext(ctx, insertLink, "launch", "https://example.com/"))
-		check(store.PutTx(ctx, tx, "launch", record))
+		check(store.CreateTx(ctx, tx, "launch", record))
 		check(tx.Commit())
 	}
 

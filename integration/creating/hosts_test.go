@@ -201,7 +201,7 @@ func cacheHoldsRowsAndNotRecords(t *testing.T, s *rig) {
 
 	assert.Equal(t, 302, stale.serve(s.guard, cookie()), "the fault of a cached record")
 	assert.Equal(t, 403, stale.serve(s.guard, withPassword("cached", locked.Password)), "attempts read afresh")
-	assert.Equal(t, 302, stale.serve(s.guard, withPassword("cached", "another")))
+	assert.Equal(t, 503, stale.serve(s.guard, withPassword("cached", "another")), "and open only the record that was given")
 }
 
 // A cache does the same as two queries, for longer.

@@ -61,6 +61,9 @@ func (r record) assertDescribedBy(t *testing.T, status protect.Status) {
 
 func testRecords(t *testing.T, release *Release, b Backend) {
 	records, public := everyKindOfRecord(t), linkNamed("public")
+	if release.HasInvites {
+		delete(records, "only zero-width") // which it folds to nothing, and refuses
+	}
 	old := release.Start(t, b, protect.Limits{})
 	for name, r := range records {
 		old.Protect(linkNamed(name), r.protection)

@@ -16,6 +16,9 @@ import (
 
 // Release is the source tree of one released commit.
 type Release struct {
+	// HasInvites is true from the release that brought invites, tickets and folding.
+	HasInvites bool
+
 	tree     string
 	building sync.Mutex
 	replica  string // the binary, once it is built
@@ -63,7 +66,12 @@ func extract(t *testing.T, root, commit string) *Release {
 	const here = "integration/released"
 	require.NoError(t, os.RemoveAll(filepath.Join(tree, here)))
 	require.NoError(t, os.CopyFS(filepath.Join(tree, here), os.DirFS(filepath.Join(root, here))))
-	return &Release{tree: tree}
+	_, err := os.Stat(filepath.Join(tree, "invite.go"))
+	release := &Release{tree: tree, HasInvites: err == nil}
+	if !release.HasInvites {
+		require.NoError(t, os.Remove(filepath.Join(tree, here, "testdata/replica/invites.go")))
+	}
+	return release
 }
 
 // replicaBinary builds into the tree, which outlives the subtest that asks first.

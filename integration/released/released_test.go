@@ -16,5 +16,11 @@ func TestLibrary(t *testing.T) {
 		scenario("cookies keep their names", testCookieNames)
 		scenario("both versions share one guess limit", testSharedGuessLimit)
 		scenario("the release reads today's writes", testReleaseReadsTodaysWrites)
+		if release.HasInvites {
+			scenario("invites and tickets keep their worth", testInvitesAndTickets)
+			scenario("folded secrets keep opening", testFoldedSecrets)
+		} else {
+			scenario("unfolded secrets keep opening", testUnfoldedSecrets)
+		}
 	})
 }

@@ -9,10 +9,18 @@ import (
 	"github.com/protect/protect"
 )
 
-func TestUnfoldedSecretsKeepOpening(t *testing.T) {
-	Each(t, func(t *testing.T, release *Release) {
-		EachBackend(t, func(t *testing.T, b Backend) { testUnfoldedSecrets(t, release, b) })
-	})
+func testFoldedSecrets(t *testing.T, release *Release, b Backend) {
+	old, cfg := release.Start(t, b, protect.Limits{}), b.Open(t)
+	cfg.HashEveryTime = true
+	gate := newGate(t, cfg)
+	for set, lookAlike := range map[protect.Secret]protect.Secret{
+		"tom\u2019s\u2014party": "tom's-party", "hunter2\u200b": "hunter2", "open2026!": "\uff4fpen2026\uff01", "\u2122": "(tm)",
+	} {
+		link := linkNamed(string(lookAlike))
+		old.Protect(link, protect.Protection{Password: set})
+		assert.NoError(t, verify(t, gate, link, guess(set)))
+		assert.NoError(t, verify(t, gate, link, guess(lookAlike)))
+	}
 }
 
 func testUnfoldedSecrets(t *testing.T, release *Release, b Backend) {

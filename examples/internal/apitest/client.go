@@ -23,6 +23,10 @@ var loadSpec = sync.OnceValues(func() (*openapi3.T, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The published responses are open, but ours may have no field that is not published.
+	for _, schema := range spec.Components.Schemas {
+		schema.Value.AdditionalProperties.Has = new(false)
+	}
 	return spec, spec.Validate(loader.Context)
 })
 

@@ -37,8 +37,15 @@ type Attempt struct {
 
 // Proof asks for Gate.Check.
 type Proof struct {
-	Link          protect.Link
-	Cookie, Token string
+	Link                  protect.Link
+	Cookie, Token, Ticket string
+}
+
+// Invite asks for Gate.CreateInvite, and is its answer.
+type Invite struct {
+	Link                      protect.Link
+	Name, ID, Password, Token string
+	MaxUses                   int
 }
 
 // Site asks for a loopback server with the middleware in front of one link.

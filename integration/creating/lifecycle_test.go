@@ -1,0 +1,164 @@
+package creating
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"io"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/protecttest"
+	"github.com/protect/protect/store/sqlstore"
+)
+
+// backfill is the manual's statement, as it says to adapt it.
+func backfill(t *testing.T, dialect sqlstore.Dialect) string {
+	page, err := os.ReadFile("../../docs/creating.md")
+	require.NoError(t, err)
+	statement := regexp.MustCompile("(?s)```sql\n(INSERT INTO protect_records.*?)```").FindStringSubmatch(string(page))[1]
+	if dialect == sqlstore.PostgreSQL {
+		return strings.Replace(statement, "X'", `'\x`, 1)
+	}
+	return statement
+}
+
+func TestBackfillOverwritesNothing(t *testing.T) {
+	eachDatabase(t, func(t *testing.T, d database) {
+		s := newRig(t, d, numberAsID, false)
+		kept := s.add(t, "kept", locked)
+		s.exec(t, "INSERT INTO links (code, url) VALUES ('old', ?), ('older', ?)", destination, destination)
+		require.Equal(t, 503, s.read(t, "old").serve(s.strict, get("old")))
+		s.exec(t, backfill(t, d.dialect))
+		require.NoError(t, s.gate.Protect(t.Context(), s.read(t, "older").link, protect.Protection{Password: "since"}))
+		s.exec(t, backfill(t, d.dialect))
+
+		assert.Equal(t, kept, s.read(t, "kept"))
+		assert.Equal(t, 302, s.read(t, "old").serve(s.strict, get("old")))
+		assert.Equal(t, 401, s.visit(get("older")))
+	})
+}
+
+func backfillAnyStore(ctx context.Context, gate *protect.Gate, links []protect.Link) error {
+	for _, link := range links {
+		_, err := gate.Create(ctx, link, protect.Change{Remove: true})
+		if err != nil && !errors.Is(err, protect.ErrConflict) { // it has a record already
+			return err
+		}
+	}
+	return nil
+}
+
+func TestBackfillOfAnyStoreOverwritesNothing(t *testing.T) {
+	eachPlainStore(t, func(t *testing.T, cfg protect.Config) {
+		cfg.RequireRecord = true
+		guard, links := newGuard(t, cfg), []protect.Link{{ID: "kept"}, {ID: "old"}}
+		require.NoError(t, guard.Gate().Protect(t.Context(), links[0], protect.Protection{Password: "hunter2"}))
+		for range 2 {
+			require.NoError(t, backfillAnyStore(t.Context(), guard.Gate(), links))
+			assert.Equal(t, 401, row{link: links[0]}.serve(guard, get("kept")))
+			assert.Equal(t, 302, row{link: links[1]}.serve(guard, get("old")))
+		}
+	})
+}
+
+func afterUpsert(ctx context.Context, store *sqlstore.Store, tx *sql.Tx, code string, change protect.Change, record protect.Record) error {
+	err := store.CreateTx(ctx, tx, code, record)
+	if errors.Is(err, protect.ErrConflict) && change.Remove {
+		err = nil // an edit, which leaves the link's protection alone
+	}
+	return err
+}
+
+func TestUpsertKeepsTheLinksPassword(t *testing.T) {
+	eachDatabase(t, func(t *testing.T, d database) {
+		s, ctx := newRig(t, d, codeAsID, false), t.Context()
+		upsert := "INSERT INTO links (code, url) VALUES ('a', ?) ON CONFLICT (code) DO UPDATE SET url = excluded.url"
+		if d.dialect == sqlstore.MySQL {
+			upsert = "INSERT INTO links (code, url) VALUES ('a', ?) ON DUPLICATE KEY UPDATE url = VALUES(url)"
+		}
+		save := func(url string, change protect.Change) error {
+			record, err := s.gate.Prepare(ctx, change)
+			require.NoError(t, err)
+			tx, err := s.db.BeginTx(ctx, nil)
+			require.NoError(t, err)
+			defer func() { _ = tx.Rollback() }()
+			_, err = tx.ExecContext(ctx, s.bind(upsert), url)
+			require.NoError(t, err)
+			if err := afterUpsert(ctx, s.store, tx, "a", change, record); err != nil {
+				return err
+			}
+			return tx.Commit()
+		}
+		require.NoError(t, save("first", locked))
+		require.NoError(t, save("edited", public))
+		require.ErrorIs(t, save("usurped", protect.Change{Password: "another"}), protect.ErrConflict)
+		assert.Equal(t, "edited", s.read(t, "a").url)
+		assert.Equal(t, 401, s.visit(get("a")))
+		assert.Equal(t, 302, s.visit(withPassword("a", locked.Password)))
+	})
+}
+
+type exported struct {
+	LinkID string
+	Record []byte // not a protect.Record, which encoding/json writes as {}
+}
+
+func export(ctx context.Context, store protect.Store, linkID string, out *json.Encoder) error {
+	record, err := store.Get(ctx, linkID)
+	if err != nil {
+		return err
+	}
+	data, err := record.MarshalBinary()
+	if err != nil {
+		return err
+	}
+	return out.Encode(exported{linkID, data})
+}
+
+func restore(ctx context.Context, store protect.Store, in *json.Decoder) error {
+	var line exported
+	var record protect.Record
+	if err := in.Decode(&line); err != nil {
+		return err
+	}
+	if err := record.UnmarshalBinary(line.Record); err != nil {
+		return err
+	}
+	return store.Put(ctx, line.LinkID, record, 0) // ErrConflict if the link has a record
+}
+
+func TestExportImportAndRevokeAfterARestore(t *testing.T) {
+	eachDatabase(t, func(t *testing.T, d database) {
+		eachPlainStore(t, func(t *testing.T, cfg protect.Config) {
+			s, ctx, target := newRig(t, d, codeAsID, false), t.Context(), protecttest.NewGate(t, cfg)
+			link := s.add(t, "a", locked).link
+			invite, err := s.gate.CreateInvite(ctx, link, protect.Invite{Name: "Withdrawn after the backup"})
+			require.NoError(t, err)
+			var backup bytes.Buffer
+			require.NoError(t, export(ctx, s.store, link.ID, json.NewEncoder(&backup)))
+			require.NoError(t, export(ctx, s.store, link.ID, json.NewEncoder(&backup)))
+
+			lines := json.NewDecoder(&backup)
+			for _, want := range []error{nil, protect.ErrConflict, io.EOF} {
+				require.ErrorIs(t, restore(ctx, cfg.Store, lines), want)
+			}
+			opens := func(secret protect.Secret) bool {
+				_, err := target.Verify(ctx, link, protect.Attempt{Secret: secret})
+				return err == nil
+			}
+			assert.True(t, opens(invite.Password))
+			require.NoError(t, target.Revoke(ctx, link))
+			assert.False(t, opens(invite.Password))
+			assert.True(t, opens(locked.Password))
+		})
+	})
+}

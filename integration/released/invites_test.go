@@ -1,0 +1,54 @@
+package released
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/integration/released/internal/wire"
+)
+
+func testInvitesAndTickets(t *testing.T, release *Release, b Backend) {
+	link := linkNamed("launch")
+	old := release.Start(t, b, protect.Limits{})
+	gate := newGate(t, b.Open(t)) // first, as a ticket lasts only 30 seconds
+	site := serve(t, gate, Site{Link: link})
+	old.Protect(link, protect.Protection{Password: password, SelfManaged: true})
+	invite := call[wire.Invite](old, "CreateInvite", wire.Invite{Link: link, Name: "Print shop \U0001F5A8", MaxUses: 4})
+	token, err := old.Login(link, guess(protect.Secret(invite.Password)))
+	require.NoError(t, err)
+	accepted := call[wire.Proof](old, "AcceptInvite", wire.Attempt{Link: link, Secret: invite.Token})
+	ownTicket := call[string](old, "Ticket", wire.Attempt{Link: link, Secret: password})
+
+	proofs := []protect.Proof{{Cookie: protect.Secret(accepted.Cookie)}, {Ticket: protect.Secret(accepted.Ticket)}, {Token: token}}
+	for _, proof := range proofs {
+		state, id := gate.Identify(describe(t, gate, link), proof)
+		assert.Equal(t, protect.Unlocked, state)
+		assert.Equal(t, invite.ID, id)
+	}
+	assert.Equal(t, http.StatusNoContent, visit(t, site+"/launch?protect_ticket="+ownTicket).status)
+	status, err := gate.CheckToken(t.Context(), token)
+	require.NoError(t, err)
+	assert.False(t, status.SelfManaged)
+
+	_, err = gate.AcceptInvite(t.Context(), link, guess(protect.Secret(invite.Token)))
+	assert.NoError(t, err)
+	assert.NoError(t, verify(t, gate, link, guess(protect.Secret(invite.Password))))
+	assert.ErrorIs(t, verify(t, gate, link, guess(protect.Secret(invite.Password))), protect.ErrInviteUsedUp)
+	all, err := gate.Invites(t.Context(), link)
+	require.NoError(t, err)
+	require.Len(t, all, 1)
+	assert.Equal(t, invite.Name, all[0].Name)
+
+	todays, err := gate.CreateInvite(t.Context(), link, protect.Invite{Name: "Auditor"})
+	require.NoError(t, err)
+	call[wire.Proof](old, "AcceptInvite", wire.Attempt{Link: link, Secret: string(todays.Token)})
+	require.NoError(t, gate.WithdrawInvite(t.Context(), link, invite.ID))
+	assert.Equal(t, protect.Locked, old.Check(link, proofs[0]))
+	for _, proof := range proofs {
+		assert.Equal(t, protect.Locked, gate.Check(describe(t, gate, link), proof))
+	}
+}
