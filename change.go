@@ -2,6 +2,8 @@ package protect
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -52,13 +54,91 @@ type Change struct {
 	IfUnprotected bool
 }
 
-// plan is a Change that has been checked and cleaned.
-type plan struct {
-	Change
-	kind     Type // empty if the secret stays
-	secret   Secret
-	hash     Secret
-	imported bool
+// Protect gives a link a secret, replacing all of its earlier protection and
+// ending all unlocks. For a new link, see [Gate.Prepare] and [Gate.Create].
+// Bad input, an empty password included, is an [*InputError].
+func (g *Gate) Protect(ctx context.Context, link Link, p Protection) error {
+	if cmp.Or(p.Password, p.PIN, p.PasswordHash, p.PINHash) == "" {
+		return &InputError{"password", "a password or PIN is required"}
+	}
+	change := Change{
+		Password: p.Password, PIN: p.PIN, PasswordHash: p.PasswordHash, PINHash: p.PINHash,
+		Hint: &p.Hint, Classification: cmp.Or(p.Classification, ClassGeneral), SelfManaged: &p.SelfManaged,
+		Policy: p.Policy,
+	}
+	if p.IfChanged {
+		return g.protectIfChanged(ctx, link, change)
+	}
+	_, err := g.Update(ctx, link, change)
+	return err
+}
+
+// Unprotect makes a link public, and writes a record that says so.
+func (g *Gate) Unprotect(ctx context.Context, link Link) error {
+	_, err := g.Update(ctx, link, Change{Remove: true})
+	return err
+}
+
+// Update makes a change, wholly or not at all, and returns the result. With
+// [Change.Old] it fails as [Gate.Verify] does, or with [ErrConflict] if another
+// change has ended the old secret's unlocks in the meantime.
+func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, error) {
+	p, err := g.plan(change)
+	if err = cmp.Or(checkLinkID(link.ID), err); err != nil {
+		return Status{}, err
+	}
+	var proven admitted
+	if p.Old != nil {
+		if proven, err = g.try(ctx, link, *p.Old, ownSecretOnly); err != nil {
+			return Status{}, err
+		}
+	}
+	if p.secret != "" {
+		if p.hash, err = g.hashing.hash(ctx, link, byOwner, p.secret, ""); err != nil {
+			return Status{}, err
+		}
+	}
+	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+		// Only a change that says what the secret is may stand in for a lost record.
+		if p.kind == "" || p.IfUnprotected {
+			if err := g.records.require(ctx, link, r); err != nil {
+				return err
+			}
+		}
+		if p.Old != nil && r.epoch != proven.status.epoch || p.IfUnprotected && r.kind() != TypeNone {
+			return ErrConflict
+		}
+		p.apply(r)
+		return nil
+	})
+	if err != nil {
+		return Status{}, err
+	}
+	g.audit.emit(ctx, p.event(link))
+	return record.status(link), nil
+}
+
+// Revoke ends every cookie, login token, access link and invite of a link and
+// clears its lockouts. The secret stays. On a public link it does nothing.
+func (g *Gate) Revoke(ctx context.Context, link Link) error {
+	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+		if r.kind() == TypeNone {
+			return cmp.Or(g.records.require(ctx, link, r), errNoWrite)
+		}
+		r.endUnlocks()
+		return nil
+	})
+	return g.audit.changed(ctx, Event{Outcome: OutcomeRevoked, Link: link}, err)
+}
+
+// Delete removes a link's record. Call it after the link itself is gone: a link
+// without a record is public, unless [Config.RequireRecord] is set.
+func (g *Gate) Delete(ctx context.Context, link Link) error {
+	err := checkLinkID(link.ID)
+	if err == nil {
+		err = g.records.write(ctx, link, "deleting the record", func(ctx context.Context) error { return g.records.store.Delete(ctx, link.ID) })
+	}
+	return g.audit.changed(ctx, Event{Outcome: OutcomeDeleted, Link: link}, err)
 }
 
 // Validate returns the error that [Gate.Update] would give for the change's own
@@ -66,6 +146,15 @@ type plan struct {
 func (g *Gate) Validate(change Change) error {
 	_, err := g.plan(change)
 	return err
+}
+
+// plan is a Change that has been checked and cleaned.
+type plan struct {
+	Change
+	kind     Type // empty if the secret stays
+	secret   Secret
+	hash     Secret
+	imported bool
 }
 
 func (g *Gate) plan(change Change) (plan, error) {
@@ -174,4 +263,53 @@ func (p *plan) event(link Link) Event {
 		e.Channel, e.Client = p.Old.Channel, p.Old.Client
 	}
 	return e
+}
+
+// protectIfChanged compares inside the compare-and-swap, so that of replicas that
+// start together with a new password, one sets it and the others find it set.
+func (g *Gate) protectIfChanged(ctx context.Context, link Link, change Change) error {
+	whole, err := g.plan(change)
+	if err != nil {
+		return err
+	}
+	if whole.imported {
+		return &InputError{string(whole.kind) + "_hash", "IfChanged needs the password or PIN itself, as an imported hash is replaced at its first use"}
+	}
+	var applied plan
+	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+		same, err := g.hasSecret(ctx, link, r, whole.kind, cmp.Or(change.Password, change.PIN))
+		if err == nil && !same && whole.hash == "" {
+			whole.hash, err = g.hashing.hash(ctx, link, byOwner, whole.secret, "")
+		}
+		if err != nil {
+			return err
+		}
+		if applied = whole; same {
+			applied.kind = ""
+		}
+		before := *r
+		if applied.apply(r); *r == before {
+			return errNoWrite
+		}
+		return nil
+	})
+	return g.audit.changed(ctx, applied.event(link), err)
+}
+
+func (g *Gate) hasSecret(ctx context.Context, link Link, record *Record, kind Type, secret Secret) (bool, error) {
+	if record.kind() != kind {
+		return false, nil
+	}
+	c := comparison{record: *record, status: record.status(link)}
+	ctx, cancel := g.waiting.start(ctx)
+	defer cancel()
+	err := c.prepare(secret)
+	if err == nil {
+		c.spellings = slices.DeleteFunc(c.spellings, func(s spelling) bool { return s.reread })
+		err = g.hashing.compare(ctx, byOwner, &c)
+	}
+	if errors.Is(err, ErrWrongSecret) {
+		return false, nil
+	}
+	return err == nil, err
 }

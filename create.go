@@ -43,7 +43,7 @@ func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, er
 	if err != nil {
 		return Status{}, err
 	}
-	record, err := g.records.rewrite(ctx, link, func(r *Record) error {
+	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
 		if r.revision != 0 {
 			return ErrConflict
 		}
@@ -66,7 +66,7 @@ func (g *Gate) planNew(ctx context.Context, link Link, change Change) (plan, err
 	}
 	p, err := g.plan(change)
 	if err == nil && p.secret != "" {
-		p.hash, err = g.hash(ctx, link, p.secret, "")
+		p.hash, err = g.hashing.hash(ctx, link, byOwner, p.secret, "")
 	}
 	return p, err
 }

@@ -1,12 +1,14 @@
 package protect
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"strconv"
 
+	"github.com/protect/protect/internal/backend"
 	"github.com/protect/protect/internal/invites"
-	"github.com/protect/protect/internal/linkid"
 )
 
 // Link identifies one of the host's links. Its record is kept under ID; cookies
@@ -19,7 +21,7 @@ type Link struct {
 }
 
 func checkLinkID(id string) error {
-	if err := linkid.Check(id); err != nil {
+	if err := backend.CheckLinkID(id); err != nil {
 		return &InputError{"link", err.Error()}
 	}
 	return nil
@@ -89,4 +91,69 @@ func (s *Status) binding() string {
 		b = append(b, part...)
 	}
 	return string(b)
+}
+
+// Describe reads a link's protection, with one call to the store.
+func (g *Gate) Describe(ctx context.Context, link Link) (Status, error) {
+	record, err := g.records.load(ctx, link)
+	if err != nil {
+		return Status{}, err
+	}
+	return record.status(link), nil
+}
+
+// DescribeRecord is [Gate.Describe] for a host that has just read the record with
+// the link's row, and costs no call to the store. Never give it a cached record,
+// which would not show a change. The zero Record was never loaded, so the store is
+// asked after all.
+func (g *Gate) DescribeRecord(ctx context.Context, link Link, record Record) (Status, error) {
+	if record.revision == 0 && !record.absent {
+		return g.Describe(ctx, link)
+	}
+	err := checkLinkID(link.ID)
+	if err == nil {
+		err = g.records.require(ctx, link, &record)
+	}
+	if err != nil {
+		return Status{}, err
+	}
+	return record.status(link), nil
+}
+
+// State is where a visitor stands with a link.
+type State int
+
+// The states. The zero value is Locked.
+const (
+	Locked      State = iota // the visitor must present the secret
+	Unlocked                 // the visitor holds a valid pass
+	Unprotected              // the link has no secret
+)
+
+// String returns "locked", "unlocked" or "unprotected".
+func (s State) String() string {
+	if s < Locked || s > Unprotected {
+		return "State(" + strconv.Itoa(int(s)) + ")"
+	}
+	return [...]string{"locked", "unlocked", "unprotected"}[s]
+}
+
+// Check reports a visitor's state, given the [Status] that [Gate.Describe] has
+// just returned. It calls no back end, and no limit applies to it. A token opens
+// the link for no longer after its login than a cookie would.
+func (g *Gate) Check(status Status, proof Proof) State {
+	state, _ := g.Identify(status, proof)
+	return state
+}
+
+// Identify is [Gate.Check], and also returns the ID of the invite that the
+// visitor's pass came from, if any.
+func (g *Gate) Identify(status Status, proof Proof) (_ State, invite string) {
+	if !status.Protected() {
+		return Unprotected, ""
+	}
+	if invite, ok := g.passes.open(&status, proof); ok {
+		return Unlocked, invite
+	}
+	return Locked, ""
 }

@@ -6,10 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"time"
 
-	"github.com/protect/protect/internal/batch"
-	"github.com/protect/protect/internal/inprocess"
+	"github.com/protect/protect/internal/backend"
+	"github.com/protect/protect/internal/queue"
 )
 
 // Config configures a [Gate]. Only Store and Keys are required.
@@ -71,9 +72,9 @@ type Gate struct {
 	passes    *passes
 	audit     *audit
 
-	policy Policy
-	queue  queueTimeout
-	uses   *batch.Lanes[use]
+	policy  Policy
+	waiting *waiting
+	uses    *queue.Batcher[use]
 }
 
 // New returns a gate, or an error that names the field to fix.
@@ -82,11 +83,12 @@ func New(cfg Config) (*Gate, error) {
 	if err != nil {
 		return nil, err
 	}
-	timeout := cmp.Or(cfg.BackendTimeout, 2*time.Second)
-	g := &Gate{audit: &audit{cfg.Logger, cfg.OnEvent}, queue: queueTimeout(cmp.Or(cfg.QueueTimeout, 10*time.Second))}
-	g.uses = &batch.Lanes[use]{Send: g.spendUses, Size: maxWaitingPerLink}
-	g.records = newRecords(cfg.Store, cfg.RequireRecord, timeout, g.queue, g.audit)
-	if g.hashing, err = newHashing(cfg.Hasher, cfg.HashWorkers, cfg.HashEveryTime, g.audit); err != nil {
+	g := &Gate{audit: &audit{cfg.Logger, cfg.OnEvent}}
+	g.waiting = newWaiting(cmp.Or(cfg.QueueTimeout, 10*time.Second), cmp.Or(cfg.BackendTimeout, 2*time.Second),
+		cmp.Or(cfg.HashWorkers, max(1, runtime.GOMAXPROCS(0)/2)))
+	g.uses = &queue.Batcher[use]{Send: g.spendUses, Size: maxAttemptsPerLink}
+	g.records = &records{cfg.Store, cfg.RequireRecord, g.waiting, g.audit}
+	if g.hashing, err = newHashing(cfg.Hasher, cfg.HashEveryTime, g.waiting, g.audit); err != nil {
 		return nil, err
 	}
 	if g.passes, err = newPasses(cfg.Keys, cfg.UnlockLifetime, cfg.TokenLifetime, cfg.AskEveryTime); err != nil {
@@ -95,7 +97,7 @@ func New(cfg Config) (*Gate, error) {
 	if g.policy, err = cfg.Policy.over(defaultPolicy); err != nil {
 		return nil, err
 	}
-	if g.admission, err = newAdmission(cfg.limiter(g.Logger()), cfg.Limits, timeout, g.queue, g.audit); err != nil {
+	if g.admission, err = newAdmission(cfg.limiter(g.Logger()), cfg.Limits, g.waiting, g.audit); err != nil {
 		return nil, err
 	}
 	return g, nil
@@ -108,7 +110,7 @@ func (cfg *Config) limiter(logger *slog.Logger) Limiter {
 	if shared, ok := cfg.Store.(Limiter); ok {
 		return shared
 	}
-	if _, local := cfg.Store.(inprocess.Marked); !local {
+	if _, local := cfg.Store.(backend.NeverBlocks); !local {
 		logger.Warn("protect: Config.Store is not a Limiter, so guess counters are in memory and each replica allows its own guesses; " +
 			"set Config.Limiter to the store that you wrapped, or to protect.NewMemoryLimiter(0) if there is one process")
 	}
@@ -118,6 +120,9 @@ func (cfg *Config) limiter(logger *slog.Logger) Limiter {
 func (cfg *Config) check() error {
 	if cfg.Store == nil {
 		return errors.New("protect: Config.Store is nil; use store.NewMemory(), sqlstore or redisstore")
+	}
+	if cfg.HashWorkers < 0 {
+		return errors.New("protect: Config.HashWorkers is negative; leave it 0 for the default")
 	}
 	for _, d := range []struct {
 		field            string
@@ -133,15 +138,6 @@ func (cfg *Config) check() error {
 		}
 	}
 	return nil
-}
-
-// Describe reads a link's protection, with one call to the store.
-func (g *Gate) Describe(ctx context.Context, link Link) (Status, error) {
-	record, err := g.records.load(ctx, link)
-	if err != nil {
-		return Status{}, err
-	}
-	return record.status(link), nil
 }
 
 // Logger returns the gate's logger, which packages middleware and api share.

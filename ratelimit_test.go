@@ -86,7 +86,7 @@ func TestThrottleCountsEveryAttemptButNoGuess(t *testing.T) {
 	})
 }
 
-func TestEveryDoorAndSpellingSharesOneCounter(t *testing.T) {
+func TestEveryRouteAndSpellingSharesOneCounter(t *testing.T) {
 	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
 		from := func(ip string, secret protect.Secret) protect.Attempt {
 			return protect.Attempt{Secret: secret, Client: protect.Client{IP: netip.MustParseAddr(ip)}, Channel: protect.Channel(ip)}
@@ -135,6 +135,32 @@ func TestCrowdsAllGetIn(t *testing.T) {
 				assert.Equal(t, 200, count(errs, nil))
 				assert.LessOrEqual(t, r.hasher.Calls("Verify"), c.failures+c.replicas)
 				assert.Equal(t, 5-c.failures, r.guessesLeft())
+			})
+		})
+	}
+}
+
+func TestBrokenLimiterGivesNoFreeGuesses(t *testing.T) {
+	for name, fault := range faults {
+		t.Run(name, func(t *testing.T) {
+			withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+				held, compared := r.passes(), r.hasher.Calls("Verify")
+				r.limiter.Before("Reserve", fault)
+				began := time.Now()
+				errs := start(20, func(i int) error { return r.try([]protect.Secret{right, wrong}[i%2]) })()
+				assert.Equal(t, 20, count(errs, protect.ErrUnavailable))
+				assert.LessOrEqual(t, time.Since(began), 2*time.Second, "a crowd sits out one deadline, not one each")
+				assert.Equal(t, compared, r.hasher.Calls("Verify"))
+				assert.Equal(t, allOpen, r.honours(launch, held))
+
+				r.limiter.Fail("Reserve", nil)
+				r.limiter.Before("Settle", fault)
+				rightErr, wrongErr := r.try(right), r.try(wrong)
+				require.ErrorIs(t, rightErr, protect.ErrUnavailable)
+				assert.EqualError(t, wrongErr, rightErr.Error())
+				time.Sleep(2 * time.Minute)
+				r.limiter.Fail("Settle", nil)
+				assert.Equal(t, 3, r.guessesLeft(), "abandoned attempts count")
 			})
 		})
 	}

@@ -2,6 +2,7 @@ package protect
 
 import (
 	"crypto/rand"
+	"database/sql/driver"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -164,4 +165,30 @@ func (r *Record) status(link Link) Status {
 		Link: link, Type: r.kind(), Hint: r.hint, Classification: storedClasses[r.classCode],
 		SelfManaged: r.selfManaged, Imported: r.imported, HasInvites: r.invites.IDs() != "", epoch: r.epoch, invites: r.invites.IDs(),
 	}
+}
+
+// Scan implements sql.Scanner, for a host that selects the record with the link's
+// own row. NULL, as a LEFT JOIN gives, means that the link has no record. After an
+// error, r is the zero Record, which means that nothing was loaded.
+func (r *Record) Scan(column any) error {
+	*r = Record{}
+	switch data := column.(type) {
+	case nil:
+		r.absent = true
+		return nil
+	case []byte:
+		return r.UnmarshalBinary(data)
+	case string:
+		return r.UnmarshalBinary([]byte(data))
+	}
+	return fmt.Errorf("protect: a record's column must be binary, not %T", column)
+}
+
+// Value implements [driver.Valuer], for a host that keeps the record in a column
+// of its own. The zero Record is an error, as writing NULL would make the link public.
+func (r Record) Value() (driver.Value, error) {
+	if r.absent {
+		return nil, nil
+	}
+	return r.MarshalBinary()
 }

@@ -4,6 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/protect/protect/internal/counters"
+	"github.com/protect/protect/internal/fold"
+	"github.com/protect/protect/internal/hashes"
 )
 
 // Attempt is one presentation of a password or PIN.
@@ -56,36 +64,57 @@ func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, er
 	return g.passes.issueUnlock(&in, attempt.WantTicket)
 }
 
-// accepted says which secrets a door takes.
+// accepted says which secrets a route takes.
 type accepted bool
 
 const ownSecretOnly, invitesToo accepted = false, true
 
-// try is the only way to a comparison, so no door skips the limits or the audit.
-func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accepted) (in entrant, err error) {
-	var c comparison
-	if err = g.admission.enter(link); err == nil {
-		defer g.admission.leave(link)
-		c.record, err = g.records.load(ctx, link)
-	}
-	if c.status = c.record.status(link); err == nil && !c.status.Protected() {
-		return in, cmp.Or(g.checkEpoch(ctx, &c.status, attempt), ErrUnprotected)
-	}
-	var replaced error
-	if in.status = c.status; err == nil {
-		replaced, err = g.checkEpoch(ctx, &c.status, attempt), c.prepare(attempt.Secret)
-	}
+// admitted is somebody who has been let in.
+type admitted struct {
+	status   Status
+	invite   Invite    // zero unless one let them in
+	notAfter time.Time // zero unless an access token did
+}
+
+// admit is what every attempt goes through: the cap on waiting, a fresh read, check,
+// the epoch, an invite's use and the audit trail. check returns nil only for the right
+// secret, with the invite if it is one's.
+func (g *Gate) admit(ctx context.Context, link Link, attempt Attempt, check func(*Record) (Invite, error)) (in admitted, err error) {
+	slots, err := g.waiting.enter(link, counters.Party(attempt.Client.IP))
+	defer slots.Release()
+	var record Record
 	if err == nil {
-		in.invite, err = g.compareUnderLimits(ctx, &c, attempt, takes)
+		record, err = g.records.load(ctx, link)
 	}
-	if err = cmp.Or(err, replaced); err == nil && in.invite.ID != "" {
-		err = alsoIfDead(g.useInvite(ctx, &in, attempt), ErrWrongSecret)
+	if in.status = record.status(link); err == nil {
+		replaced := g.checkEpoch(ctx, &in.status, attempt)
+		if !in.status.Protected() {
+			return admitted{}, cmp.Or(replaced, ErrUnprotected)
+		}
+		in.invite, err = check(&record)
+		err = cmp.Or(err, replaced)
+	}
+	if err == nil && in.invite.ID != "" {
+		err = g.useInvite(ctx, &in, attempt)
 	}
 	g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: in.invite})
+	return in, err
+}
+
+// try is the only way from typed text to a comparison, so no route skips the limits.
+func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accepted) (admitted, error) {
+	var c comparison
+	in, err := g.admit(ctx, link, attempt, func(record *Record) (Invite, error) {
+		c.record, c.status = *record, record.status(link)
+		if err := c.prepare(attempt.Secret); err != nil {
+			return Invite{}, err
+		}
+		return g.compareUnderLimits(ctx, &c, attempt, takes)
+	})
 	if err == nil && g.hashing.wantsUpgrade(&c) {
 		g.upgrade(ctx, link, c.cleaned, c.record.secretHash())
 	}
-	return in, err
+	return in, alsoIfDead(err, ErrWrongSecret)
 }
 
 // checkEpoch ties an attempt's fresh record to the one that its request started with.
@@ -98,19 +127,106 @@ func (g *Gate) checkEpoch(ctx context.Context, fresh *Status, attempt Attempt) e
 	return errReplaced
 }
 
+// compareUnderLimits reserves before it compares with anything, the memory of a correct
+// entry included. Otherwise the right one of 10,000 parallel PINs could overtake the
+// five failures.
 func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, attempt Attempt, takes accepted) (_ Invite, err error) {
-	queue, cancel := g.queue.start(ctx)
+	if err := g.admission.checkThrottle(attempt.Client); err != nil {
+		return Invite{}, err
+	}
+	ctx, cancel := g.waiting.start(ctx)
 	defer cancel()
-	place, err := g.admission.reserve(queue, &c.status, attempt.Client)
+	reservation, err := g.admission.reserve(ctx, &c.status, attempt.Client)
 	if err != nil {
 		return Invite{}, err
 	}
 	defer func() {
 		// A limiter that fails now hides the result, right or wrong.
-		err = cmp.Or(g.admission.settle(ctx, c.status.Link, place, c.compared && !c.correct), err)
+		err = cmp.Or(g.admission.settle(ctx, c.status.Link, reservation, c.compared && !c.correct), err)
 	}()
 	if invite, found := inviteByPassword(&c.record, attempt.Secret); found && takes == invitesToo {
 		return invite, nil
 	}
-	return Invite{}, g.hashing.compare(queue, c)
+	return Invite{}, g.hashing.compare(ctx, byVisitor, c)
+}
+
+// comparison is one attempt on its way through the gate.
+type comparison struct {
+	record    Record
+	status    Status
+	cleaned   Secret     // the folded form of what was typed; empty if it could not be set today
+	spellings []spelling // what to try against the hash, likeliest first
+
+	compared bool // the attempt could have learnt something, so it counts
+	correct  bool
+	hashed   spelling // the one that the slow hash confirmed, if any
+}
+
+// spelling is a text that the stored hash may have been made from.
+type spelling struct {
+	text Secret
+	// upgradable says that, if so, a hash of cleaned can safely take its place.
+	upgradable bool
+	// reread marks the other reading, which is another secret that may have been meant.
+	reread bool
+}
+
+// prepare lists the spellings, since a record does not say whether its secret was folded.
+func (c *comparison) prepare(typed Secret) error {
+	kind := c.status.Type
+	cleaned, err := cleanSecret("secret", kind, typed)
+	c.cleaned = cleaned
+	if err == nil {
+		c.add(spelling{text: cleaned, upgradable: true})
+	}
+	unfolded, ok := unfoldedSecret(kind, typed)
+	if ok {
+		c.add(spelling{text: unfolded, upgradable: keepsStrength(unfolded, cleaned)})
+	}
+	// Other systems did not all clean. NUL stays out: hashes pad with it.
+	if c.record.imported && typed != "" && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {
+		c.add(spelling{text: typed, upgradable: ok && keepsStrength(typed, cleaned)})
+	}
+	if err == nil && kind == TypePassword {
+		c.add(spelling{text: Secret(fold.Keystrokes(string(typed))), reread: true})
+	}
+	if len(c.spellings) == 0 {
+		return err
+	}
+	return nil
+}
+
+func (c *comparison) add(s spelling) {
+	// At exactly 72 bytes too, the real password may be longer than this.
+	if c.record.imported && len(s.text) >= hashes.BcryptBytes && strings.HasPrefix(string(c.record.secretHash()), "$2") {
+		s.text, s.upgradable = s.text[:hashes.BcryptBytes], false
+	}
+	if !slices.ContainsFunc(c.spellings, func(known spelling) bool { return known.text == s.text }) {
+		c.spellings = append(c.spellings, s)
+	}
+}
+
+// keepsStrength is false where folding leaves so little of a secret that it would be
+// much easier to guess.
+func keepsStrength(unfolded, folded Secret) bool {
+	before, after := utf8.RuneCountInString(string(unfolded)), utf8.RuneCountInString(string(folded))
+	return after >= min(before, defaultPolicy.MinLength) && 2*after >= before
+}
+
+// upgrade keeps the epoch, so nobody is logged out. If it fails the old hash
+// still works, the fault is logged, and a later entry tries again.
+func (g *Gate) upgrade(ctx context.Context, link Link, secret, old Secret) {
+	ctx = context.WithoutCancel(ctx)
+	hash, err := g.hashing.hash(ctx, link, byVisitor, secret, old)
+	if err != nil {
+		return
+	}
+	_, err = g.records.rewrite(ctx, link, byVisitor, func(r *Record) error {
+		if r.secretHash() != old {
+			return errNoWrite
+		}
+		r.hash, r.imported = &hash, false
+		return nil
+	})
+	_ = g.audit.changed(ctx, Event{Outcome: OutcomeUpgraded, Link: link}, err)
 }

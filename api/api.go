@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/throttle"
+	"github.com/protect/protect/internal/counters"
 	"github.com/protect/protect/internal/web"
 	"github.com/protect/protect/middleware"
 )
@@ -66,7 +66,7 @@ type API struct {
 	cfg          Config
 	guard        *middleware.Guard
 	gate         *protect.Gate
-	fileThrottle *throttle.Throttle
+	fileThrottle *counters.Throttle
 }
 
 // New returns the routes for a guard, whose gate, proxy, origin and cookie
@@ -84,7 +84,7 @@ func New(guard *middleware.Guard, cfg Config) (*API, error) {
 	if err := guard.Gate().Validate(protect.Change{Remove: true, Policy: cfg.ChangePolicy}); err != nil {
 		return nil, fmt.Errorf("api: Config.ChangePolicy: %w", err)
 	}
-	return &API{cfg: cfg, guard: guard, gate: guard.Gate(), fileThrottle: throttle.New(cmp.Or(cfg.FileRequestsPerSecond, 2), 0)}, nil
+	return &API{cfg: cfg, guard: guard, gate: guard.Gate(), fileThrottle: counters.NewThrottle(cmp.Or(cfg.FileRequestsPerSecond, 2), 0)}, nil
 }
 
 // Mount registers every route at the path that its method's comment gives.
@@ -125,12 +125,12 @@ func (a *API) Throttle(perSecond float64, burst int) func(*http.Request) error {
 	if !(perSecond > 0) || burst < 1 {
 		panic("api: Throttle needs a positive rate and burst")
 	}
-	buckets := throttle.New(perSecond, burst)
+	buckets := counters.NewThrottle(perSecond, burst)
 	return func(r *http.Request) error { return a.checkThrottle(buckets, r) }
 }
 
-func (a *API) checkThrottle(buckets *throttle.Throttle, r *http.Request) error {
-	if wait := buckets.Wait(throttle.Client(a.guard.Client(r).IP)); wait > 0 {
+func (a *API) checkThrottle(buckets *counters.Throttle, r *http.Request) error {
+	if wait := buckets.Wait(counters.Client(a.guard.Client(r).IP)); wait > 0 {
 		return &protect.LimitError{RetryAfter: wait}
 	}
 	return nil

@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/inprocess"
+	"github.com/protect/protect/internal/backend"
 )
 
 // NewMemory returns a store for one process. Its records vanish at exit, which
@@ -19,7 +19,7 @@ func NewMemory() protect.Store {
 }
 
 type memory struct {
-	inprocess.Store
+	backend.InProcess
 	mu      sync.RWMutex
 	records map[string]protect.Record
 }

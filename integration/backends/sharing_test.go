@@ -214,7 +214,7 @@ func TestNothingRunsWhileTheGateIsIdle(t *testing.T) {
 		})
 		assert.EventuallyWithT(t, func(t *assert.CollectT) {
 			stacks := make([]byte, 8<<20)
-			assert.NotRegexp(t, `created by \S+/protect(\.|/store|/internal)|/protect/internal/(batch|detach|pace)`, string(stacks[:runtime.Stack(stacks, true)]))
+			assert.NotRegexp(t, `created by \S+/protect(\.|/store|/internal)|/protect/internal/(queue|backend)`, string(stacks[:runtime.Stack(stacks, true)]))
 		}, time.Minute, 10*time.Millisecond)
 	})
 }

@@ -141,23 +141,23 @@ func compareUnderLoad(b *testing.B, baseline, guarded http.Handler, all []string
 	b.ReportMetric(100*ours/bare, "%-of-bare")
 }
 
-// BenchmarkBesideADearHash is a link's first right password while another link,
+// BenchmarkBesideAnExpensiveHash is a link's first right password while another link,
 // with an imported hash of 64 times the cost, is being guessed at.
-func BenchmarkBesideADearHash(b *testing.B) {
-	dear, err := protect.Bcrypt(16).Hash(password, "")
+func BenchmarkBesideAnExpensiveHash(b *testing.B) {
+	expensive, err := protect.Bcrypt(16).Hash(password, "")
 	require.NoError(b, err)
 	eachBackend(b, func(b *testing.B, on backend) {
 		s, hash := newSite(b, protect.Config{Store: on.store, Hasher: protect.Bcrypt(0)}), oneHash(b)
 		var worst time.Duration
 		for b.Loop() {
-			require.NoError(b, s.gate.Protect(b.Context(), linkOf("dear"), protect.Protection{PasswordHash: dear}))
+			require.NoError(b, s.gate.Protect(b.Context(), linkOf("expensive"), protect.Protection{PasswordHash: expensive}))
 			others := codes(8)
 			for _, code := range others {
 				s.protect(b, code)
 			}
 			var guessers sync.WaitGroup
 			for i := range 2 {
-				guessers.Go(func() { serve(s, guess("dear", "wrong", i)) })
+				guessers.Go(func() { serve(s, guess("expensive", "wrong", i)) })
 			}
 			time.Sleep(hash)
 			for _, code := range others {

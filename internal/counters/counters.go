@@ -1,110 +1,103 @@
-// Package counters keeps guess counters in bounded memory.
+// Package counters is the arithmetic of guess counters, which the in-memory and SQL
+// limiters share and the Redis script mirrors, and the bounded memory that keeps them
+// and request rates. Times are in milliseconds.
 package counters
 
 import (
-	"hash/maphash"
-	"sync"
-	"time"
-
-	"github.com/protect/protect/internal/tally"
+	"cmp"
+	"slices"
 )
 
-// Rule names one counter of a group, and bounds it.
-type Rule struct {
-	Client   string // empty for the link-wide counter
-	Failures int
-	Window   time.Duration
+// Hold is an attempt that is reserved and not yet settled.
+type Hold struct {
+	ID  uint64 `json:"id"`
+	Due int64  `json:"due"` // when it becomes a failure
 }
 
-// Memory is three tables: clients with failures, blocked clients, and links.
-type Memory struct {
-	seed    maphash.Seed
-	started time.Time
+// Counter is one rule's state. Holds are kept apart from failures, so a refund
+// can never take a failure out of a later window.
+type Counter struct {
+	Limit  int   `json:"-"`
+	Window int64 `json:"-"`
 
-	mu                      sync.Mutex
-	clients, blocked, links counterTable
-	// holding has the few counters with attempts in flight, in place of a table.
-	holding map[uint64]heldCounter
+	Failures int    `json:"failures"`
+	Ends     int64  `json:"ends"`
+	Holds    []Hold `json:"holds,omitempty"` // ordered by Due
 }
 
-type heldCounter struct {
-	tally.Counter
-	linkWide bool
-}
-
-// New returns tables that each hold up to capacity counters.
-func New(capacity int) *Memory {
-	return &Memory{
-		seed: maphash.MakeSeed(), started: time.Now(), holding: map[uint64]heldCounter{},
-		clients: counterTable{capacity: capacity},
-		blocked: counterTable{capacity: capacity},
-		links:   counterTable{capacity: capacity},
+// Advance turns overdue holds into failures and closes a window that has ended.
+func (c *Counter) Advance(now int64) {
+	for len(c.Holds) > 0 && c.Holds[0].Due <= now {
+		c.fail(c.Holds[0].Due)
+		c.Holds = c.Holds[1:]
+	}
+	if c.Ends <= now {
+		c.Failures, c.Ends = 0, 0
 	}
 }
 
-// Step lets change work on the rules' counters, atomically.
-func (m *Memory) Step(group string, rules []Rule, change func(counters []tally.Counter, now int64)) {
-	keys := make([]uint64, len(rules))
-	counters := make([]tally.Counter, len(rules))
-	for i, c := range rules {
-		// The seed is secret, so nobody can aim at another client's key.
-		keys[i] = maphash.Comparable(m.seed, [2]string{group, c.Client})
+// Expires is the time from which the counter can be forgotten.
+func (c *Counter) Expires() int64 {
+	if len(c.Holds) == 0 {
+		return c.Ends
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	now := time.Since(m.started).Milliseconds()
-	m.retireAbandoned(now)
-	for i, c := range rules {
-		counters[i] = m.take(keys[i], c.Client == "")
-		counters[i].Limit, counters[i].Window = c.Failures, c.Window.Milliseconds()
-	}
-	change(counters, now)
-	for i, c := range rules {
-		m.keep(keys[i], heldCounter{counters[i], c.Client == ""}, now)
-	}
+	return max(c.Ends, c.Holds[len(c.Holds)-1].Due+c.Window)
 }
 
-// take removes a counter from wherever it is kept.
-func (m *Memory) take(key uint64, linkWide bool) tally.Counter {
-	if held, ok := m.holding[key]; ok {
-		delete(m.holding, key)
-		return held.Counter
+func (c *Counter) fail(at int64) {
+	if c.Ends <= at {
+		c.Failures, c.Ends = 0, at+c.Window
 	}
-	var found packedCounter
-	if linkWide {
-		found = m.links.take(key)
-	} else if found = m.blocked.take(key); found == 0 {
-		found = m.clients.take(key)
-	}
-	return tally.Counter{Failures: found.failures(), Ends: found.ends()}
+	c.Failures++
 }
 
-func (m *Memory) keep(key uint64, c heldCounter, now int64) {
-	switch {
-	case len(c.Holds) > 0:
-		m.holding[key] = c
-	case c.Failures == 0:
-	case c.linkWide:
-		m.links.put(key, pack(c.Failures, c.Ends), now)
-	case c.Failures >= c.Limit:
-		m.blocked.put(key, pack(c.Failures, c.Ends), now)
-	default:
-		m.clients.put(key, pack(c.Failures, c.Ends), now)
-	}
+func (c *Counter) find(id uint64) int {
+	return slices.IndexFunc(c.Holds, func(h Hold) bool { return h.ID == id })
 }
 
-// retireAbandoned looks at a few random entries of holding, more than a step
-// can add, so that holds nobody settles cannot pile up.
-func (m *Memory) retireAbandoned(now int64) {
-	seen := 0
-	for key, held := range m.holding {
-		if held.Holds[0].Due <= now {
-			delete(m.holding, key)
-			held.Advance(now)
-			m.keep(key, held, now)
+// Reserve places a hold on every counter or on none. A refusal with no wait
+// means that only other holds are in the way.
+func Reserve(counters []Counter, id uint64, now, lease int64) (granted bool, wait int64) {
+	granted = true
+	for i := range counters {
+		c := &counters[i]
+		c.Advance(now)
+		if c.find(id) >= 0 {
+			return true, 0
 		}
-		if seen++; seen == sweepSample {
-			return
+		if c.Failures >= c.Limit {
+			wait = max(wait, c.Ends-now)
+		}
+		if c.Failures+len(c.Holds) >= c.Limit {
+			granted = false
+		}
+	}
+	if !granted {
+		return false, wait
+	}
+	hold := Hold{ID: id, Due: now + lease}
+	for i := range counters {
+		c := &counters[i]
+		at, _ := slices.BinarySearchFunc(c.Holds, hold.Due+1, func(h Hold, due int64) int {
+			return cmp.Compare(h.Due, due)
+		})
+		c.Holds = slices.Insert(c.Holds, at, hold)
+	}
+	return true, 0
+}
+
+// Settle lifts a hold, and counts it if it failed. An unknown hold is ignored.
+func Settle(counters []Counter, id uint64, now int64, failed bool) {
+	for i := range counters {
+		c := &counters[i]
+		c.Advance(now)
+		at := c.find(id)
+		if at < 0 {
+			continue
+		}
+		c.Holds = slices.Delete(c.Holds, at, at+1)
+		if failed {
+			c.fail(now)
 		}
 	}
 }

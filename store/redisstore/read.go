@@ -35,11 +35,11 @@ func (l lookUp) name() string { return l.key }
 // Get implements [protect.Store].
 func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
 	key := s.recordKey(linkID)
-	lane := key // one slow node must not hold up the keys of another
+	batchKey := key // one slow node must not hold up the keys of another
 	if s.router.single != nil {
-		lane = ""
+		batchKey = ""
 	}
-	found, err := s.reads.Do(ctx, lane, lookUp{key: key})
+	found, err := s.reads.Do(ctx, batchKey, lookUp{key: key})
 	if err = cmp.Or(err, found.err); err != nil {
 		return record, err
 	}

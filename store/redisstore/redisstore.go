@@ -17,7 +17,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/batch"
+	"github.com/protect/protect/internal/queue"
 )
 
 // Config configures [New] and [NewLimiter].
@@ -28,21 +28,16 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-const tripSize = 256
-
-type sharesTrips = batch.Mark
-
-var _ batch.Marked = Store{}.sharesTrips
+const batchSize = 256
 
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
-// its Store uses it as both. Calls that arrive together share their trips to Redis.
+// its Store uses it as both. Calls that arrive together share their round trips to Redis.
 type Store struct {
-	sharesTrips
 	router *router
 	prefix string
 	// Pointers keep a Store comparable.
-	reads *batch.Lanes[lookUp]
-	steps *batch.Lanes[step]
+	reads *queue.Batcher[lookUp]
+	steps *queue.Batcher[step]
 }
 
 var (
@@ -90,8 +85,8 @@ func newStore(client redis.UniversalClient, cfg Config) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{router: router, prefix: cmp.Or(cfg.Prefix, "protect:")}
-	s.reads = &batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake, Repeatable: true, Gather: true}
-	s.steps = &batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
+	s.reads = &queue.Batcher[lookUp]{Send: s.lookUpAll, Size: batchSize, ReadOf: lookUp.name}
+	s.steps = &queue.Batcher[step]{Send: s.takeSteps, Size: batchSize}
 	return s, nil
 }
 

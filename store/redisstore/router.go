@@ -7,7 +7,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/protect/protect/internal/detach"
+	"github.com/protect/protect/internal/backend"
+	"github.com/protect/protect/internal/queue"
 )
 
 //go:embed primary.lua
@@ -60,7 +61,7 @@ func (r *router) run(ctx context.Context, script *redis.Script, keys []string, a
 			if !slotIsMoving(cmd.Err()) || len(keys) > 1 || retry == maxSlotRetries {
 				return cmd, nil
 			}
-			if err := pause(ctx, slotRetryPause<<retry); err != nil {
+			if err := queue.Sleep(ctx, slotRetryPause<<retry); err != nil {
 				return nil, err
 			}
 		}
@@ -89,7 +90,7 @@ func slotIsMoving(err error) bool {
 // for a cancellation. The call left behind ends with the client's own time-outs.
 func await[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	var value T
-	err := detach.Run(ctx, func() (err error) {
+	err := backend.Await(ctx, func() (err error) {
 		value, err = call()
 		return err
 	})
@@ -98,13 +99,4 @@ func await[T any](ctx context.Context, call func() (T, error)) (T, error) {
 		return none, err
 	}
 	return value, nil
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/tally"
+	"github.com/protect/protect/internal/counters"
 )
 
 // step is one call of Reserve or Settle, and its result.
@@ -39,12 +39,12 @@ func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) 
 }
 
 func (s *Store) take(ctx context.Context, one step) (protect.Verdict, error) {
-	lane := one.Group
+	batchKey := one.Group
 	if s.grammar.embedded {
-		lane = "" // with one writer at a time, all links may as well share its commit
+		batchKey = "" // with one writer at a time, all links may as well share its commit
 	}
 	one.Counters = slices.Clone(one.Counters)
-	one, err := s.steps.Do(ctx, lane, one)
+	one, err := s.steps.Do(ctx, batchKey, one)
 	return one.verdict, cmp.Or(err, one.err)
 }
 
@@ -54,7 +54,7 @@ func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 	names := counterNames(steps)
 	if !slices.ContainsFunc(steps, func(one step) bool { return one.settle }) {
 		// A refusal needs only one consistent read, so a blocked client takes no lock.
-		stored, err := s.read(ctx, counters, names)
+		stored, err := s.read(ctx, countersQuery, names)
 		if err != nil || len(apply(steps, stored)) == 0 {
 			return err
 		}
@@ -68,7 +68,7 @@ func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 		if err := s.upsertCounters(ctx, tx, rows, s.grammar.keepCounter); err != nil {
 			return err
 		}
-		stored, err := s.readOn(ctx, tx, counters, names)
+		stored, err := s.readOn(ctx, tx, countersQuery, names)
 		if err != nil {
 			return err
 		}
@@ -88,19 +88,19 @@ func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 }
 
 // apply gives each step its result, and returns the counters that must be written.
-func apply(steps []step, stored answer) (changed map[string]tally.Counter) {
-	changed = map[string]tally.Counter{}
+func apply(steps []step, stored answer) (changed map[string]counters.Counter) {
+	changed = map[string]counters.Counter{}
 	for i := range steps {
 		one := &steps[i]
-		var own []tally.Counter
+		var own []counters.Counter
 		one.verdict = protect.Verdict{}
 		if own, one.err = countersOf(one.Reservation, changed, stored); one.err != nil {
 			continue
 		}
 		if one.settle {
-			tally.Settle(own, one.ID, stored.now, one.failed)
+			counters.Settle(own, one.ID, stored.now, one.failed)
 		} else {
-			granted, wait := tally.Reserve(own, one.ID, stored.now, one.Lease.Milliseconds())
+			granted, wait := counters.Reserve(own, one.ID, stored.now, one.Lease.Milliseconds())
 			one.verdict = protect.Verdict{Granted: granted, RetryAfter: time.Duration(wait) * time.Millisecond}
 		}
 		if one.settle || one.verdict.Granted {
@@ -112,8 +112,8 @@ func apply(steps []step, stored answer) (changed map[string]tally.Counter) {
 	return changed
 }
 
-func countersOf(r protect.Reservation, changed map[string]tally.Counter, stored answer) ([]tally.Counter, error) {
-	own := make([]tally.Counter, len(r.Counters))
+func countersOf(r protect.Reservation, changed map[string]counters.Counter, stored answer) ([]counters.Counter, error) {
+	own := make([]counters.Counter, len(r.Counters))
 	for i, c := range r.Counters {
 		name := counterName(r.Group, c)
 		if counter, ok := changed[name]; ok {

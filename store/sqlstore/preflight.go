@@ -120,7 +120,7 @@ func (s *Store) checkVisibility(ctx context.Context) error {
 // checkGrants tries each kind of statement on no rows. Only reading records is a
 // must: a host may keep its counters elsewhere, or change nothing.
 func (s *Store) checkGrants(ctx context.Context) error {
-	if _, err := s.read(ctx, records, []string{""}); err != nil {
+	if _, err := s.read(ctx, recordsQuery, []string{""}); err != nil {
 		return fmt.Errorf("reading a record (the user needs SELECT on protect_records): %w", err)
 	}
 	var missing []string

@@ -12,8 +12,6 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
-
-	"github.com/protect/protect"
 )
 
 var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
@@ -23,11 +21,9 @@ var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one
 type table string
 
 const (
-	proofRow       = " UNION ALL SELECT NULL, NULL, {proof}"
-	records  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
-	counters table = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
-	// oneRecord is just a value and the proof, which costs a lone visitor less.
-	oneRecord table = "SELECT (SELECT record FROM protect_records WHERE link_id IN {keys}) AS r, {proof}"
+	proofRow            = " UNION ALL SELECT NULL, NULL, {proof}"
+	recordsQuery  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
+	countersQuery table = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
 )
 
 // answer is a read's result. A key that is not in values is proven absent.
@@ -87,33 +83,6 @@ func (s *Store) readOn(ctx context.Context, on querier, from table, keys []strin
 		return answer{}, errUnproven
 	}
 	return found, nil
-}
-
-// readRecord is read for one record. It returns [protect.ErrNotFound] if that is proven.
-func (s *Store) readRecord(ctx context.Context, linkID string) ([]byte, error) {
-	var row struct {
-		record sql.Null[[]byte]
-		proof  int64
-	}
-	err := s.call(ctx, func() error {
-		nonce := newNonce()
-		rows, err := s.query(ctx, s.db, oneRecord, []string{linkID}, nonce)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = rows.Close() }()
-		if !rows.Next() || rows.Scan(&row.record, &row.proof) != nil || row.proof != nonce {
-			return cmp.Or(rows.Err(), ctx.Err(), errUnproven)
-		}
-		return rows.Close()
-	})
-	switch {
-	case err != nil:
-		return nil, err
-	case !row.record.Valid:
-		return nil, protect.ErrNotFound
-	}
-	return row.record.V, nil
 }
 
 func newNonce() int64 { return 1 + rand.Int64N(1<<62) }

@@ -15,13 +15,12 @@ import (
 	"sync/atomic"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/batch"
-	"github.com/protect/protect/internal/detach"
-	"github.com/protect/protect/internal/turns"
+	"github.com/protect/protect/internal/backend"
+	"github.com/protect/protect/internal/queue"
 )
 
-// tripSize is under the 999 parameters that any SQLite allows.
-const tripSize = 256
+// batchSize is under the 999 parameters that any SQLite allows.
+const batchSize = 256
 
 // Config configures a [Store].
 type Config struct {
@@ -34,25 +33,20 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-type sharesTrips = batch.Mark
-
-var _ batch.Marked = Store{}.sharesTrips
-
 // Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
-// its Store uses it as both. Calls that arrive together share their trips to the
+// its Store uses it as both. Calls that arrive together share their round trips to the
 // database, and expired counters are cleared as it is used.
 type Store struct {
-	sharesTrips
 	db      *sql.DB
 	grammar grammar
 	driver  driverTraits
 	logger  *slog.Logger
 	// writers keeps this process to one connection per contended lock.
-	writers *turns.Queues
+	writers queue.Semaphores
 	// statements has each read with parameters, by readShape.
 	statements sync.Map
-	reads      batch.Lanes[lookUp]
-	steps      batch.Lanes[step]
+	reads      queue.Batcher[lookUp]
+	steps      queue.Batcher[step]
 
 	admitted  atomic.Int64
 	lastSweep atomic.Int64 // Unix seconds
@@ -69,10 +63,10 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), writers: turns.New(1)}
-	s.reads = batch.Lanes[lookUp]{Send: s.lookUpAll, Name: lookUp.name, Size: tripSize, Overtake: batch.ReadOvertake, Repeatable: true, Gather: true}
-	s.steps = batch.Lanes[step]{Send: s.takeSteps, Size: tripSize}
-	if err := detach.Run(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
+	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default())}
+	s.reads = queue.Batcher[lookUp]{Send: s.lookUpAll, Size: batchSize, ReadOf: lookUp.name}
+	s.steps = queue.Batcher[step]{Send: s.takeSteps, Size: batchSize}
+	if err := backend.Await(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
 		return nil, fmt.Errorf("sqlstore: %w", err)
 	}
 	return s, nil
@@ -97,19 +91,19 @@ type lookUp struct {
 func (l lookUp) name() string { return l.linkID }
 
 func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
-	if len(all) == 1 {
-		s.lookUpEach(ctx, all)
-		return nil
-	}
 	ids := make([]string, len(all))
 	for i := range all {
 		ids[i] = all[i].linkID
 	}
 	slices.Sort(ids)
-	found, err := s.read(ctx, records, ids)
-	if strings.HasPrefix(sqlState(err), "22") {
+	found, err := s.read(ctx, recordsQuery, ids)
+	if len(all) > 1 && strings.HasPrefix(sqlState(err), "22") {
 		// An ID that the database's encoding cannot hold must fail nobody else.
-		s.lookUpEach(ctx, all)
+		for i := range all {
+			if err := s.lookUpAll(ctx, all[i:i+1]); err != nil {
+				all[i].err = err
+			}
+		}
 		return nil
 	}
 	if err != nil {
@@ -122,12 +116,6 @@ func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
 		}
 	}
 	return nil
-}
-
-func (s *Store) lookUpEach(ctx context.Context, all []lookUp) {
-	for i := range all {
-		all[i].record, all[i].err = s.readRecord(ctx, all[i].linkID)
-	}
 }
 
 // Put implements [protect.Store].

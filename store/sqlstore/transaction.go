@@ -5,8 +5,14 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
 
-	"github.com/protect/protect/internal/detach"
+	"github.com/protect/protect/internal/backend"
+	"github.com/protect/protect/internal/queue"
 )
 
 // bracket is the statements around work that holds a lock on one connection.
@@ -26,11 +32,11 @@ func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Conn) 
 	if s.grammar.embedded {
 		lock = ""
 	}
-	turn, err := s.writers.Take(ctx, lock)
+	slot, err := s.writers.Acquire(ctx, queue.Limit{Key: lock, Size: 1})
 	if err != nil {
 		return err
 	}
-	defer turn.Done()
+	defer slot.Release()
 	return s.call(ctx, func() error { return s.within(ctx, s.grammar.transaction, step) })
 }
 
@@ -40,7 +46,7 @@ func (s *Store) call(ctx context.Context, work func() error) error {
 	if s.driver.heedsDeadlines {
 		return retry(ctx, work)
 	}
-	return detach.Run(ctx, func() error { return retry(ctx, work) })
+	return backend.Await(ctx, func() error { return retry(ctx, work) })
 }
 
 func (s *Store) within(ctx context.Context, b bracket, work func(*sql.Conn) error) error {
@@ -91,4 +97,46 @@ func execAll(ctx context.Context, conn *sql.Conn, statements ...string) error {
 		}
 	}
 	return nil
+}
+
+// retry repeats a step that lost to another connection and so had no effect.
+func retry(ctx context.Context, step func() error) error {
+	const patience = 30 * time.Second // for a context with no deadline
+	for began := time.Now(); ; {
+		err := step()
+		if err == nil || !lostToAnother(err) || time.Since(began) > patience {
+			return err
+		}
+		// Waits grow, so that a crowd of losers leaves the CPU to the winner.
+		spread := min(4*time.Millisecond+time.Since(began)/4, 50*time.Millisecond)
+		if gaveUp := queue.Sleep(ctx, time.Millisecond+rand.N(spread)); gaveUp != nil {
+			return errors.Join(err, gaveUp)
+		}
+	}
+}
+
+// The errors below are known by SQLSTATE or the server's words, as no driver is imported.
+
+func sqlState(err error) string {
+	var coded interface{ SQLState() string }
+	if errors.As(err, &coded) {
+		return coded.SQLState()
+	}
+	return ""
+}
+
+func mentions(err error, phrases ...string) bool {
+	return err != nil && slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(err.Error(), phrase) })
+}
+
+func lostToAnother(err error) bool {
+	if state := sqlState(err); state != "" {
+		return state == "40001" || state == "40P01"
+	}
+	// SQLite locks single tables, and the schema, when connections share a cache.
+	return mentions(err, "database is locked", "database table is locked", "database schema is locked", "Error 1213")
+}
+
+func tableIsMissing(err error) bool {
+	return sqlState(err) == "42P01" || mentions(err, "no such table", "Error 1146")
 }

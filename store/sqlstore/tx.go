@@ -7,7 +7,7 @@ import (
 	"fmt"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/linkid"
+	"github.com/protect/protect/internal/backend"
 )
 
 // Tx is the host's own transaction, on the store's database: a [*sql.Tx], or
@@ -53,7 +53,7 @@ func (s *Store) execTx(ctx context.Context, tx Tx, linkID, statement string, arg
 	if _, ok := tx.(driver.Tx); !ok {
 		return nil, fmt.Errorf("sqlstore: tx is a %T, not a transaction; begin one, and write the link's row in it too", tx)
 	}
-	if err := linkid.Check(linkID); err != nil {
+	if err := backend.CheckLinkID(linkID); err != nil {
 		return nil, &protect.InputError{Field: "link", Reason: err.Error()}
 	}
 	return tx.ExecContext(ctx, s.grammar.query(statement), append(args, linkID)...)

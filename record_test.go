@@ -1,0 +1,108 @@
+package protect_test
+
+import (
+	"bytes"
+	"encoding/hex"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect"
+)
+
+// golden reads what the first release wrote for launch, with keyA, at the instant
+// where synctest's clock starts. Every release must read these files: if a test
+// here fails, fix the code and never the file.
+func golden(tb testing.TB, name string) protect.Secret {
+	data, err := os.ReadFile("testdata/golden/" + name)
+	require.NoError(tb, err)
+	return protect.Secret(bytes.TrimSpace(data))
+}
+
+func goldenRecord(tb testing.TB) (record protect.Record, data []byte) {
+	data, err := hex.DecodeString(string(golden(tb, "record-v1.hex")))
+	require.NoError(tb, err)
+	require.NoError(tb, record.UnmarshalBinary(data))
+	return record, data
+}
+
+func goldenPasses(tb testing.TB) passes {
+	return passes{golden(tb, "cookie-v1.txt"), golden(tb, "token-v1.txt"), golden(tb, "access-v1.txt")}
+}
+
+func (r *rig) restore(record protect.Record) {
+	require.NoError(r.t, r.cfg.Store.Delete(r.t.Context(), launch.ID))
+	require.NoError(r.t, r.cfg.Store.Put(r.t.Context(), launch.ID, record, 0))
+}
+
+func TestGoldenFilesStillWork(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		record, data := goldenRecord(t)
+		r.restore(record)
+		assert.Equal(t, string(data), r.stored())
+		status := r.status(launch)
+		assert.Equal(t, protect.TypePassword, status.Type)
+		assert.Equal(t, "The classic 🔑", status.Hint)
+		assert.Equal(t, protect.ClassWork, status.Classification)
+		assert.True(t, status.SelfManaged)
+		assert.False(t, status.Imported)
+		assert.Equal(t, allOpen, r.honours(launch, goldenPasses(t)))
+		r.fail(1)
+		assert.NoError(t, r.try(right))
+	})
+}
+
+func TestDamagedRecordIsAnError(t *testing.T) {
+	intact, data := goldenRecord(t)
+	with := func(at int, value byte) []byte { return slices.Replace(slices.Clone(data), at, at+1, value) }
+	damaged := [][]byte{with(0, 0), with(1, 0), with(1, 3), with(2, 4), with(3, 4), with(4, 0x80), append(slices.Clone(data), 0)}
+	for end := range data {
+		damaged = append(damaged, data[:end])
+	}
+	for _, data := range damaged {
+		record := intact
+		assert.Error(t, record.UnmarshalBinary(data), "%x", data)
+		assert.Equal(t, intact, record)
+	}
+	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 2)), "format 2")
+	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 3)), "format 3")
+	_, err := protect.Record{}.MarshalBinary()
+	assert.Error(t, err)
+}
+
+func TestStoredHashOutOfBoundsIsUnavailable(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		record, data := goldenRecord(t)
+		require.NoError(t, record.UnmarshalBinary([]byte(strings.Replace(string(data), "$2a$10$", "$2a$31$", 1))))
+		r.restore(record)
+		err := r.try(right)
+		assert.ErrorIs(t, err, protect.ErrUnavailable)
+		assert.ErrorContains(t, err, "bcrypt cost")
+	})
+}
+
+func FuzzRecord(f *testing.F) {
+	_, data := goldenRecord(f)
+	f.Add(data)
+	f.Add(data[:30])
+	f.Add([]byte{2})
+	f.Add(append([]byte{1, 0, 0, 0, 1}, make([]byte, 27)...))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var record protect.Record
+		if record.UnmarshalBinary(data) != nil {
+			require.Zero(t, record)
+			return
+		}
+		again, err := record.MarshalBinary()
+		require.NoError(t, err)
+		require.Equal(t, data, again)
+		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+			r.restore(record)
+			require.Equal(t, data[1] != 0, r.status(launch).Protected())
+		})
+	})
+}
