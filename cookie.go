@@ -84,7 +84,7 @@ const ticketLifetime = 30 * time.Second
 
 // passes is the part of a gate that issues and reads cookies and tokens.
 type passes struct {
-	keys           func() *keyring // fmt cannot look inside a func
+	keys           func() *keyring // a func, so that printing a Gate shows no key
 	unlockLifetime time.Duration
 	sessionCookie  bool
 	askEveryTime   bool

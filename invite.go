@@ -203,7 +203,8 @@ func isDeadInvite(err error) bool {
 	return errors.Is(err, ErrInviteUsedUp) || errors.Is(err, ErrInviteExpired) || errors.Is(err, ErrInviteWithdrawn)
 }
 
-// alsoIfDead lets a host that knows nothing of invites recognise the refusal.
+// alsoIfDead adds a familiar error to the refusal of a dead invite, so that a host
+// which knows nothing of invites recognises it.
 func alsoIfDead(err, familiar error) error {
 	if isDeadInvite(err) {
 		return fmt.Errorf("%w: %w", familiar, err)
@@ -211,7 +212,7 @@ func alsoIfDead(err, familiar error) error {
 	return err
 }
 
-// use is one visitor's wish to spend a use, and its result.
+// use is one visitor's request to spend a use, and its result.
 type use struct {
 	link   Link
 	epoch  epoch

@@ -165,9 +165,9 @@ type comparison struct {
 // spelling is a text that the stored hash may have been made from.
 type spelling struct {
 	text Secret
-	// upgradable says that, if so, a hash of cleaned can safely take its place.
+	// upgradable says that a hash of this text can safely be replaced by one of the folded form.
 	upgradable bool
-	// reread marks the other reading, which is another secret that may have been meant.
+	// reread marks the other reading of an ambiguous character, which is a different secret.
 	reread bool
 }
 

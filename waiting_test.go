@@ -169,15 +169,15 @@ func TestAWrappedHashersOwnCostIsOrdinary(t *testing.T) {
 
 func TestDistantStoreIsNotTakenForACrowdedOne(t *testing.T) {
 	withRig(t, protect.Config{BackendTimeout: 100 * time.Millisecond}, func(t *testing.T, r *rig) {
-		const trip = 30 * time.Millisecond
-		r.store.Before("Get", takes(trip))
+		const roundTrip = 30 * time.Millisecond
+		r.store.Before("Get", takes(roundTrip))
 		var visitors sync.WaitGroup
 		for range 2000 {
 			time.Sleep(time.Millisecond)
 			visitors.Go(func() {
 				began := time.Now()
 				_, err := r.Describe(t.Context(), other)
-				assert.True(t, err == nil && time.Since(began) < 2*trip)
+				assert.True(t, err == nil && time.Since(began) < 2*roundTrip)
 			})
 		}
 		visitors.Wait()

@@ -1,10 +1,10 @@
 // Package api is protect's JSON routes: setting a link's secret, verifying one,
 // logging in with one, and access links. docs/api.md describes each route.
 //
-// [API.Mount] registers them all. Each is also a method with the signature of an
-// [http.HandlerFunc], to mount alone at any path; those that take {id} or {slug}
-// read it with [http.Request.PathValue]. [Decode], [Fields], [API.Handle] and
-// [API.RequireToken] are for the host's own routes.
+// [API.Mount] registers all but those for invites, which [API.MountInvites] does. Each
+// is also a method with the signature of an [http.HandlerFunc], to mount alone at any
+// path; those that take {id} or {slug} read it with [http.Request.PathValue]. [Decode],
+// [Fields], [API.Handle] and [API.RequireToken] are for the host's own routes.
 package api
 
 import (
@@ -87,7 +87,8 @@ func New(guard *middleware.Guard, cfg Config) (*API, error) {
 	return &API{cfg: cfg, guard: guard, gate: guard.Gate(), fileThrottle: counters.NewThrottle(cmp.Or(cfg.FileRequestsPerSecond, 2), 0)}, nil
 }
 
-// Mount registers every route at the path that its method's comment gives.
+// Mount registers each route, other than [API.Invites], at the path that its method's
+// comment gives.
 func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("PUT /api/update-password", a.UpdatePassword)
 	mux.HandleFunc("PATCH /api/links/{id}", a.UpdateProtection)
@@ -105,7 +106,7 @@ func (a *API) Mount(mux *http.ServeMux) {
 		"/login", "/refresh_token", "/validate_token", "/change_password")
 }
 
-// Handle gives a host's own route the manners of these: no-store, no cross-site
+// Handle gives a host's own route what these have: no-store, no cross-site
 // posts, and a returned error written as JSON. An [*Error] or one of package
 // protect's errors gets its own status; any other is logged and answered with 503.
 func (a *API) Handle(route func(http.ResponseWriter, *http.Request) error) http.Handler {

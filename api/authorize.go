@@ -39,7 +39,7 @@ func (a *API) authorize(r *http.Request, link Link, actions ...Action) error {
 	return nil
 }
 
-// unlessStranger returns err only to a caller whom the host knows.
+// unlessStranger returns err to a caller whom the host knows, and 401 to any other.
 func (a *API) unlessStranger(r *http.Request, action Action, err error) error {
 	if refusal := a.authorize(r, Link{}, action); a.cfg.Authorize == nil || errors.Is(refusal, ErrUnauthenticated) {
 		return refusal

@@ -20,8 +20,8 @@ type Fields struct {
 }
 
 // Prepare checks the fields of a new link and writes nothing. Pass the result to
-// [protect.Gate.Update] before the link becomes reachable. An empty secret is an
-// error; with no secret at all, the change has Remove set and records a public link.
+// [protect.Gate.Prepare], for your own transaction, or to [protect.Gate.Create]. An
+// empty secret is an error; with no secret at all, the change records a public link.
 func (a *API) Prepare(fields Fields) (protect.Change, error) {
 	change, err := fields.change()
 	if err != nil {

@@ -19,8 +19,8 @@ func (v *visit) answer(w http.ResponseWriter, o *outcome) *handover {
 	}
 	switch o.action {
 	case runHandler:
-		if v.note != (note{}) {
-			v.setNote(&h.w, blankNote, 0) // not deleted, as another open page still needs it
+		if v.lastForm != (formStatus{}) {
+			v.setStatusCookie(&h.w, blankStatus, 0) // not deleted, as another open page still needs it
 		}
 		return h
 	case redirectBack:
@@ -37,12 +37,12 @@ func (v *visit) carryAcross(w *guardedWriter, o *outcome) (query string) {
 	case ticket == "" && o.found() && (o.Channel == protect.ChannelAccess || v.query.ticket != ""):
 		return v.r.URL.RawQuery // its token may be all that the visitor has
 	case ticket == "":
-	case !v.guard.cookies.areKept(v.cookies):
+	case !v.guard.cookies.browserKeeps(v.cookies):
 		return strings.TrimPrefix(v.query.rest+"&"+ticketParameter+"="+string(ticket), "&")
 	case o.pass.Value == "":
-		v.leaveNote(w, note{entered: true, ticket: ticket})
+		v.setStatus(w, formStatus{entered: true, ticket: ticket})
 	default:
-		v.leaveNote(w, note{entered: true})
+		v.setStatus(w, formStatus{entered: true})
 	}
 	return v.query.rest
 }
@@ -73,8 +73,8 @@ func lastSegment(u *url.URL) string {
 func (v *visit) refuse(w *guardedWriter, r *http.Request, problem web.Problem) {
 	// After a 303, reloading repeats no guess. A fault is worth sending again, and
 	// an invite's token must stay in the address.
-	if v.fromPage && problem.Status != http.StatusUnauthorized && problem.Status/100 == 4 && !v.showsInvite(problem) && v.guard.cookies.areKept(v.cookies) {
-		v.leaveNote(w, note{refusal: problem})
+	if v.fromPage && problem.Status != http.StatusUnauthorized && problem.Status/100 == 4 && !v.showsInvite(problem) && v.guard.cookies.browserKeeps(v.cookies) {
+		v.setStatus(w, formStatus{refusal: problem})
 		v.redirectBack(w, v.query.rest)
 		return
 	}

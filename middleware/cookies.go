@@ -31,18 +31,18 @@ const (
 // cookieJar names, finds and prunes unlock cookies.
 type cookieJar struct {
 	prefix, suffix string
-	noteName       string
+	statusName     string
 	showID         bool
 	secure         bool
 }
 
 func newCookieJar(cfg *Config) (cookieJar, error) {
-	jar := cookieJar{prefix: "pl_", noteName: "pl_" + noteID, secure: cfg.SecureCookies}
+	jar := cookieJar{prefix: "pl_", statusName: "pl_" + statusID, secure: cfg.SecureCookies}
 	if cfg.CookieName == "" {
 		return jar, nil
 	}
 	jar.prefix, jar.suffix, jar.showID = strings.Cut(cfg.CookieName, "{id}")
-	jar.noteName = jar.prefix + noteID + jar.suffix
+	jar.statusName = jar.prefix + statusID + jar.suffix
 	if !jar.showID || !web.IsToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
 		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to 60 letters, ` +
 			`digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
@@ -95,7 +95,7 @@ func pairs(lines []string) iter.Seq[string] {
 	}
 }
 
-// owns reports whether a "name=value" is an unlock cookie or a note. The host's own cookies
+// owns reports whether a "name=value" is an unlock cookie or a status cookie. The host's own cookies
 // may have a name that fits, so the value must too.
 func (j *cookieJar) owns(pair string) bool {
 	name, value, _ := strings.Cut(pair, "=")
@@ -103,7 +103,7 @@ func (j *cookieJar) owns(pair string) bool {
 	if !starts || !strings.HasSuffix(middle, j.suffix) {
 		return false
 	}
-	if strings.HasPrefix(middle, noteID) {
+	if strings.HasPrefix(middle, statusID) {
 		return true
 	}
 	if value = strings.Trim(value, `" `); !j.showID {

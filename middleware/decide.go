@@ -119,7 +119,7 @@ func (v *visit) heldPass() evidence {
 			return held
 		}
 	}
-	return v.identify(protect.Proof{Ticket: cmp.Or(v.note.ticket, v.query.ticket)}, channel)
+	return v.identify(protect.Proof{Ticket: cmp.Or(v.lastForm.ticket, v.query.ticket)}, channel)
 }
 
 // redeem tries the URL's token, and otherwise says why the link stays locked.
@@ -128,8 +128,8 @@ func (v *visit) redeem() evidence {
 	switch {
 	case token == "" && v.followsForm():
 		return evidence{lacking: errUnlockLost}
-	case token == "" && v.note.refusal.Code != "" && v.r.Method == http.MethodGet:
-		return evidence{lacking: v.note.refusal}
+	case token == "" && v.lastForm.refusal.Code != "" && v.r.Method == http.MethodGet:
+		return evidence{lacking: v.lastForm.refusal}
 	case token == "":
 		return evidence{lacking: errLocked}
 	}

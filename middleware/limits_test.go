@@ -37,7 +37,7 @@ func TestCrowdGetsInAndParallelGuessesDoNot(t *testing.T) {
 	assert.Equal(t, map[int]int{403: 5, 429: 45}, s.submitAtOnce(50, "wrong"))
 }
 
-func TestDoorsAndForgedAddressesShareOneCounterAndWarnOnce(t *testing.T) {
+func TestRoutesAndForgedAddressesShareOneCounterAndWarnOnce(t *testing.T) {
 	var log bytes.Buffer
 	s := newSite(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}, middleware.Config{})
 	for i := range 4 {

@@ -43,6 +43,19 @@ type View struct {
 	Nonce string
 }
 
+// Brand dresses the unlock page. Every field is optional.
+type Brand struct {
+	Name string
+	// Logo is a path on the same site, a data:image/ URL, or an https URL. The
+	// last makes each visitor's browser contact that site.
+	Logo string
+	// Accent is the button's colour, as "#rrggbb" or "#rgb". Its label is black or
+	// white, whichever is easier to read.
+	Accent string
+}
+
+func (b Brand) check() (page.Look, error) { return page.NewLook(b.Name, b.Logo, b.Accent) }
+
 type renderFunc = func(io.Writer, *http.Request, View) error
 
 // unlockPage is the host's settings for the page.
@@ -102,7 +115,7 @@ func (v *visit) showPage(out *guardedWriter, r *http.Request, problem web.Proble
 	body, custom := g.renderHostsPage(render, r, p, v.status.Link, problem)
 
 	if browser && p.Type != "" {
-		v.setNote(out, blankNote, 0)
+		v.setStatusCookie(out, blankStatus, 0)
 	}
 	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
 	// fail the cross-origin check.

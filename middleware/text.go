@@ -54,7 +54,7 @@ func (t *Text) explain(problem web.Problem, kind protect.Type) string {
 	case errUnlockLost:
 		return t.NoCookies
 	}
-	// By code, which is all that a note keeps.
+	// By code, which is all that the status cookie keeps.
 	switch problem.Code {
 	case web.WrongSecret.Code:
 		if kind == protect.TypePIN {

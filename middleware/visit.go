@@ -27,8 +27,8 @@ type visit struct {
 	redirectsForms bool
 
 	// These are read only for a protected link.
-	cookies       []string // the Cookie lines
-	note          note     // left by the response before
+	cookies       []string   // the Cookie lines
+	lastForm      formStatus // from the status cookie
 	basic, bearer protect.Secret
 	hasBasic      bool
 }
@@ -49,7 +49,7 @@ func (g *Guard) read(r *http.Request, status *protect.Status, how mounting) visi
 	v.fromPage = v.form.Get(markerField) == pageMarker && isBrowser(r)
 	v.redirectsForms = v.fromPage || how == inline
 	if status.Protected() {
-		v.note, v.bearer = g.cookies.readNote(v.cookies, &status.Link), web.Bearer(r)
+		v.lastForm, v.bearer = g.cookies.readStatus(v.cookies, &status.Link), web.Bearer(r)
 		if g.basic {
 			v.basic, v.hasBasic = readBasic(r)
 		}
@@ -79,7 +79,7 @@ func (v *visit) hasUnlockForm() bool {
 }
 
 // followsForm reports whether the request is the GET after a right entry's redirect.
-func (v *visit) followsForm() bool { return v.note.entered || v.query.ticket != "" }
+func (v *visit) followsForm() bool { return v.lastForm.entered || v.query.ticket != "" }
 
 // pressesInvite reports whether the form is the button on an invite's page.
 func (v *visit) pressesInvite() bool {

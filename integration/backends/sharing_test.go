@@ -24,7 +24,7 @@ func from(n int, secret protect.Secret) protect.Attempt {
 	return protect.Attempt{Secret: secret, Client: protect.Client{IP: netip.AddrFrom4([4]byte{10, 0, byte(n >> 8), byte(n)})}}
 }
 
-// underLoad keeps readers busy, so that the test's own calls share their trips.
+// underLoad keeps readers busy, so that the test's own calls are batched.
 func underLoad(t *testing.T, read func(reader int)) (stop func()) {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	var readers sync.WaitGroup

@@ -76,22 +76,22 @@ func (m *machine) withdraw(t *rapid.T) {
 func (m *machine) useInvite(t *rapid.T) {
 	gate, l := m.pick(t)
 	i, client := m.pickInvite(t), rapid.IntRange(0, 2).Draw(t, "client")
-	door, kind, lifetime, secret := gate.Verify, cookie, cookieLifetime, i.Password
+	try, kind, lifetime, secret := gate.Verify, cookie, cookieLifetime, i.Password
 	var want error
 	switch way := rapid.SampledFrom([]string{"link", "password", "login"}).Draw(t, "way"); {
 	case way == "link":
-		if door, secret = gate.AcceptInvite, i.Token; l.kind == protect.TypeNone {
+		if try, secret = gate.AcceptInvite, i.Token; l.kind == protect.TypeNone {
 			want = protect.ErrUnprotected
 		}
 	case i.listedOn(l):
 		want = l.guess(client, l.secret) // under the same limits, and no failure
 		if way == "login" {
-			door, kind, lifetime = gate.Login, token, tokenLifetime
+			try, kind, lifetime = gate.Login, token, tokenLifetime
 		}
 	default:
 		want = l.guess(client, secret)
 	}
-	pass, err := door(t.Context(), l.link, protect.Attempt{Secret: secret, Client: clientOf(client)})
+	pass, err := try(t.Context(), l.link, protect.Attempt{Secret: secret, Client: clientOf(client)})
 	if want != nil {
 		require.Equal(t, want, err)
 		return

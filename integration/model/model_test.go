@@ -142,12 +142,12 @@ func (m *machine) revoke(t *rapid.T) {
 
 func (m *machine) guess(t *rapid.T) {
 	gate, l := m.pick(t)
-	door, kind, lifetime := gate.Verify, cookie, cookieLifetime
+	try, kind, lifetime := gate.Verify, cookie, cookieLifetime
 	if rapid.Bool().Draw(t, "login") {
-		door, kind, lifetime = gate.Login, token, tokenLifetime
+		try, kind, lifetime = gate.Login, token, tokenLifetime
 	}
 	attempt, want := drawAttempt(t, l)
-	pass, err := door(t.Context(), l.link, attempt)
+	pass, err := try(t.Context(), l.link, attempt)
 	require.Equal(t, want, err)
 	if want == nil {
 		m.hold(kind, pass, l, lifetime)

@@ -68,7 +68,7 @@ func (one step) result(err error) (int64, error) {
 
 // stepEachCounter is for a migrating slot, where no node runs a script unless it
 // has all of its keys. A reservation still needs a hold on every counter, so no
-// limit is passed; holds that it has to give back only make others wait a moment.
+// limit is passed; holds that it has to refund only make others wait a moment.
 func (s *Store) stepEachCounter(ctx context.Context, action string, r protect.Reservation) (int64, error) {
 	longest := int64(granted)
 	var held []protect.Reservation

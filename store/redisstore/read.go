@@ -27,7 +27,7 @@ var (
 // lookUp is one call of Get, and its result.
 type lookUp struct {
 	key, reply string
-	err        error // its own
+	err        error // for this key alone
 }
 
 func (l lookUp) name() string { return l.key }

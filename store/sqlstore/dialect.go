@@ -33,7 +33,7 @@ type grammar struct {
 	textFromHex   string // {hex} stands for the bytes, and reads as a parameter with them would
 	proof         string // {nonce} stands for a number, which it gives back if the read is fresh
 
-	transaction, schemaLock bracket
+	transaction, schemaLock transactionSQL
 }
 
 const (
@@ -49,7 +49,7 @@ const (
 func grammarOf(d Dialect) (grammar, error) {
 	switch d {
 	case SQLite:
-		transaction := bracket{[]string{"BEGIN IMMEDIATE"}, "COMMIT", "ROLLBACK"}
+		transaction := transactionSQL{[]string{"BEGIN IMMEDIATE"}, "COMMIT", "ROLLBACK"}
 		return grammar{
 			embedded:     true,
 			now:          "CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER)",
@@ -69,14 +69,14 @@ func grammarOf(d Dialect) (grammar, error) {
 			keepCounter: onConflictKeep, updateCounter: onConflictUpdate,
 			expired: expiredCounters + skipLocked, deleteByName: deleteByName,
 			textFromHex: "convert_from(decode('{hex}', 'hex'), pg_client_encoding())", proof: "CAST({nonce} AS BIGINT)",
-			transaction: bracket{[]string{begin}, "COMMIT", "ROLLBACK"},
-			schemaLock:  bracket{[]string{begin, lock}, "COMMIT", "ROLLBACK"},
+			transaction: transactionSQL{[]string{begin}, "COMMIT", "ROLLBACK"},
+			schemaLock:  transactionSQL{[]string{begin, lock}, "COMMIT", "ROLLBACK"},
 		}, nil
 	case MySQL:
 		const release = "DO RELEASE_LOCK('protect_schema')"
 		return grammar{
 			// The default level's gap locks would deadlock unrelated links.
-			transaction:   bracket{[]string{"SET TRANSACTION ISOLATION LEVEL READ COMMITTED", "START TRANSACTION"}, "COMMIT", "ROLLBACK"},
+			transaction:   transactionSQL{[]string{"SET TRANSACTION ISOLATION LEVEL READ COMMITTED", "START TRANSACTION"}, "COMMIT", "ROLLBACK"},
 			now:           "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
 			insertRecord:  strings.Replace(insertRecord, "INSERT", "INSERT IGNORE", 1),
 			replaceRecord: insertRecord + " ON DUPLICATE KEY UPDATE revision = VALUES(revision), record = VALUES(record)",
@@ -88,7 +88,7 @@ func grammarOf(d Dialect) (grammar, error) {
 			textFromHex:  "X'{hex}'",
 			// Without autocommit, a connection keeps reading its first snapshot.
 			proof:      "@@autocommit * {nonce} AS p",
-			schemaLock: bracket{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},
+			schemaLock: transactionSQL{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},
 		}, nil
 	}
 	return grammar{}, errors.New("sqlstore: Config.Dialect must be sqlstore.SQLite, sqlstore.PostgreSQL or sqlstore.MySQL")

@@ -20,7 +20,7 @@ type step struct {
 	settle, failed bool
 
 	verdict protect.Verdict
-	err     error // its own: one of its counters is unreadable
+	err     error // for this step alone: one of its counters is unreadable
 }
 
 // Reserve implements [protect.Limiter].
@@ -137,7 +137,7 @@ func (s *Store) upsertCounters(ctx context.Context, tx *sql.Conn, rows []counter
 	if len(rows) == 0 {
 		return nil
 	}
-	// A lone step's statement is worth a driver's keeping; a hundred sizes of batch are not.
+	// Drivers cache each statement that has parameters, so only the few small ones get any.
 	bind := s.driver.bindsSafely && len(rows) <= 2
 	var args []any
 	values := make([]string, len(rows))

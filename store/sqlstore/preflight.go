@@ -32,7 +32,7 @@ func (s *Store) prepare(ctx context.Context, cfg Config) error {
 		s.driver = driverTraits{bindsSafely: true, heedsDeadlines: true}
 		return nil
 	case MySQL:
-		// Spelling the keys out also spares the driver a trip to prepare each read.
+		// Spelling the keys out also spares the driver a round trip to prepare each read.
 		s.driver = driverTraits{heedsDeadlines: true}
 	case PostgreSQL:
 		pgx := s.namesStatementsByDigest(ctx)
@@ -60,7 +60,7 @@ var digestName = regexp.MustCompile(`^(stmtcache_[0-9a-f]{32,}|PGBOUNCER_\d+)$`)
 // namesStatementsByDigest asks the server, which sees through a wrapped driver.
 // Such a name, as pgx gives by default, means one text on every connection, and so
 // does the one that PgBouncer 1.21 or later puts in its place. lib/pq leaves
-// statements unnamed, and binds them in a second trip.
+// statements unnamed, and binds them in a second round trip.
 func (s *Store) namesStatementsByDigest(ctx context.Context) bool {
 	var name string
 	err := s.within(ctx, s.grammar.transaction, func(tx *sql.Conn) error {

@@ -12,7 +12,12 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+
+	"github.com/protect/protect/internal/queue"
 )
+
+// maxUnpooledReads keeps reads that cannot be shared from opening a connection each.
+const maxUnpooledReads = 16
 
 var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
 	"MySQL needs autocommit=1, and docs/storage.md has the settings for a pooler")
@@ -38,6 +43,13 @@ type querier interface {
 
 // read fetches rows by their keys, which must be sorted, outside any transaction.
 func (s *Store) read(ctx context.Context, from table, keys []string) (answer, error) {
+	if s.poolIsUnbounded {
+		slot, err := s.semaphores.Acquire(ctx, queue.Limit{Kind: "reads", Size: maxUnpooledReads})
+		if err != nil {
+			return answer{}, err
+		}
+		defer slot.Release()
+	}
 	var found answer
 	err := s.call(ctx, func() (err error) {
 		found, err = s.readOn(ctx, s.db, from, keys)

@@ -41,8 +41,9 @@ type Store struct {
 	grammar grammar
 	driver  driverTraits
 	logger  *slog.Logger
-	// writers keeps this process to one connection per contended lock.
-	writers queue.Semaphores
+
+	poolIsUnbounded bool
+	semaphores      queue.Semaphores // keep waiting calls from each taking a connection
 	// statements has each read with parameters, by readShape.
 	statements sync.Map
 	reads      queue.Batcher[lookUp]
@@ -63,7 +64,7 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default())}
+	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), poolIsUnbounded: db.Stats().MaxOpenConnections == 0}
 	s.reads = queue.Batcher[lookUp]{Send: s.lookUpAll, Size: batchSize, ReadOf: lookUp.name}
 	s.steps = queue.Batcher[step]{Send: s.takeSteps, Size: batchSize}
 	if err := backend.Await(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
@@ -85,7 +86,7 @@ func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, 
 type lookUp struct {
 	linkID string
 	record []byte
-	err    error // its own, such as ErrNotFound
+	err    error // for this link alone, such as ErrNotFound
 }
 
 func (l lookUp) name() string { return l.linkID }

@@ -15,10 +15,10 @@ import (
 	"github.com/protect/protect/internal/queue"
 )
 
-// bracket is the statements around work that holds a lock on one connection.
+// transactionSQL is the statements around work that holds a lock on one connection.
 // It stands in for [sql.Tx], whose Commit and Rollback take no context: with
 // MySQL's driver they would wait for ever on a hung server.
-type bracket struct {
+type transactionSQL struct {
 	begin           []string
 	finish, abandon string
 }
@@ -32,7 +32,7 @@ func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Conn) 
 	if s.grammar.embedded {
 		lock = ""
 	}
-	slot, err := s.writers.Acquire(ctx, queue.Limit{Key: lock, Size: 1})
+	slot, err := s.semaphores.Acquire(ctx, queue.Limit{Kind: "writes", Key: lock, Size: 1})
 	if err != nil {
 		return err
 	}
@@ -49,7 +49,7 @@ func (s *Store) call(ctx context.Context, work func() error) error {
 	return backend.Await(ctx, func() error { return retry(ctx, work) })
 }
 
-func (s *Store) within(ctx context.Context, b bracket, work func(*sql.Conn) error) error {
+func (s *Store) within(ctx context.Context, b transactionSQL, work func(*sql.Conn) error) error {
 	conn, err := s.db.Conn(ctx)
 	if err != nil {
 		return err

@@ -87,7 +87,7 @@ func TestLockoutIsExplainedAfterTheRedirect(t *testing.T) {
 	s.protect("b", protect.Protection{Password: password})
 	s.get("/a", asBrowser...)
 	s.press("/a", "password=wrong")
-	assert.Equal(t, 401, s.get("/b", asBrowser...).status, "the note is for one link")
+	assert.Equal(t, 401, s.get("/b", asBrowser...).status, "the status is for one link")
 	limited := s.back("/a", s.press("/a", "password="+password))
 	assert.Equal(t, 429, limited.status)
 	assert.NotEmpty(t, limited.header.Get("Retry-After"))

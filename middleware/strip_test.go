@@ -48,8 +48,8 @@ func (s *site) raw(request string) string {
 	return strings.TrimSpace(line)
 }
 
-// openDoors are the starts of posts that reach the handler: public, by cookie and by Basic.
-func (s *site) openDoors() []string {
+// waysIn are the starts of posts that reach the handler: public, by cookie and by Basic.
+func (s *site) waysIn() []string {
 	cookie := s.submit("/a", password).cookies[0]
 	const rest = " HTTP/1.1\r\nHost: sho.rt\r\nContent-Type: " + formType + "\r\n"
 	return []string{
@@ -68,30 +68,30 @@ func parseForm(next http.Handler) http.Handler {
 
 func TestHandlerSeesABodyThatWasCutShort(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	doors, results := s.openDoors(), make(chan string, 1)
+	ways, results := s.waysIn(), make(chan string, 1)
 	s.host(func(_ http.ResponseWriter, r *http.Request) {
 		body, err := io.ReadAll(r.Body)
 		results <- fmt.Sprint(string(body), " ", err)
 	})
-	for _, door := range doors {
-		require.Contains(t, s.raw(door+"Content-Length: 12\r\n\r\namount=10"), "200")
+	for _, way := range ways {
+		require.Contains(t, s.raw(way+"Content-Length: 12\r\n\r\namount=10"), "200")
 		assert.Equal(t, "amount=10 unexpected EOF", <-results)
 	}
 }
 
 func TestHandlerDecidesWhetherAnUploadContinues(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	doors := s.openDoors()
+	ways := s.waysIn()
 	s.host(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusInsufficientStorage) })
 	const large, chunked = "Content-Length: 9000000\r\nExpect: 100-continue\r\n\r\n", "Transfer-Encoding: chunked\r\nExpect: 100-continue\r\n\r\n"
-	for _, door := range doors {
-		upload := strings.Replace(door, formType, "multipart/form-data; boundary=b", 1)
-		for _, request := range []string{door + large, upload + large, upload + chunked} {
+	for _, way := range ways {
+		upload := strings.Replace(way, formType, "multipart/form-data; boundary=b", 1)
+		for _, request := range []string{way + large, upload + large, upload + chunked} {
 			assert.Contains(t, s.raw(request), "507", request)
 		}
 	}
-	assert.Contains(t, s.raw(doors[0]+chunked), "507")
-	locked := strings.Replace(doors[0], "/public", "/a", 1)
+	assert.Contains(t, s.raw(ways[0]+chunked), "507")
+	locked := strings.Replace(ways[0], "/public", "/a", 1)
 	assert.Contains(t, s.raw(locked+large), "413")
 }
 
@@ -109,14 +109,14 @@ func TestFormThatAsksBeforeItSendsIsStillOurs(t *testing.T) {
 
 func TestTrailersReachTheHandler(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	doors, sums := s.openDoors(), make(chan string, 1)
+	ways, sums := s.waysIn(), make(chan string, 1)
 	s.host(func(_ http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		sums <- r.Trailer.Get("Sum")
 	})
-	for _, door := range doors {
-		s.raw(door + "Transfer-Encoding: chunked\r\nTrailer: Sum\r\n\r\n3\r\na=1\r\n0\r\nSum: 7\r\n\r\n")
-		assert.Equal(t, "7", <-sums, door)
+	for _, way := range ways {
+		s.raw(way + "Transfer-Encoding: chunked\r\nTrailer: Sum\r\n\r\n3\r\na=1\r\n0\r\nSum: 7\r\n\r\n")
+		assert.Equal(t, "7", <-sums, way)
 	}
 }
 

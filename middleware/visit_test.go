@@ -43,7 +43,7 @@ func TestHostsOwnPostsPassUnchanged(t *testing.T) {
 	}
 }
 
-func TestSideDoorsStayShut(t *testing.T) {
+func TestOtherMethodsStayShut(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	for _, method := range []string{"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"} {
 		got := s.do(method, "/a?password="+password, "", "User-Agent", "Slackbot-LinkExpanding")
