@@ -96,8 +96,8 @@ type Guard struct {
 	cookies  cookieJar
 	page     *unlockPage
 
-	proxyWarning  *sync.Once
-	originWarning *rate.Sometimes
+	proxyWarning, realIPWarning *sync.Once
+	originWarning               *rate.Sometimes
 }
 
 // New returns a guard, or an error that names the field to fix.
@@ -106,8 +106,8 @@ func New(gate *protect.Gate, cfg Config) (*Guard, error) {
 		return nil, errors.New("middleware: gate is nil; make one with protect.New")
 	}
 	g := &Guard{
-		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound, clientIP: cfg.ClientIP, proxyWarning: new(sync.Once),
-		basic: !cfg.DisableBasic, inactive: cfg.Inactive, originWarning: &rate.Sometimes{Interval: time.Minute},
+		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound, clientIP: cfg.ClientIP, basic: !cfg.DisableBasic, inactive: cfg.Inactive,
+		proxyWarning: new(sync.Once), realIPWarning: new(sync.Once), originWarning: &rate.Sometimes{Interval: time.Minute},
 	}
 	if g.notFound == nil {
 		g.notFound = http.NotFoundHandler()

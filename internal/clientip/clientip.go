@@ -57,6 +57,17 @@ func (p *Proxies) Overlooked(r *http.Request, ip netip.Addr) bool {
 	return len(r.Header["X-Forwarded-For"])+len(r.Header["Forwarded"])+len(r.Header["X-Real-Ip"]) > 0
 }
 
+// CopiedFromHeader reports whether the peer's address looks like the work of real-IP
+// middleware: a server always gives it a port.
+func (p *Proxies) CopiedFromHeader(r *http.Request) bool {
+	if _, err := netip.ParseAddr(r.RemoteAddr); err != nil {
+		return false
+	}
+	return slices.ContainsFunc([]string{p.header, "X-Forwarded-For", "X-Real-Ip", "True-Client-Ip", "Cf-Connecting-Ip", "Forwarded"}, func(name string) bool {
+		return strings.Contains(strings.ToLower(strings.Join(r.Header[name], ",")), r.RemoteAddr)
+	})
+}
+
 func (p *Proxies) trusts(ip netip.Addr) bool {
 	return slices.ContainsFunc(p.trusted, func(prefix netip.Prefix) bool { return prefix.Contains(ip) })
 }
@@ -83,7 +94,8 @@ func (p *Proxies) Client(r *http.Request) netip.Addr {
 
 // SawHTTPS believes any hop: a visitor who lies only loses their own cookie.
 func (p *Proxies) SawHTTPS(r *http.Request) bool {
-	if r.TLS != nil {
+	// An adapter without a connection, as on AWS Lambda, has only the URL to say it in.
+	if r.TLS != nil || r.URL != nil && r.URL.Scheme == "https" && r.Header.Get("X-Forwarded-Proto") != "http" {
 		return true
 	}
 	if !p.trusts(parseAddress(r.RemoteAddr)) {

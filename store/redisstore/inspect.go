@@ -126,7 +126,8 @@ func (c inspection) missingRules(ctx context.Context, keyPrefix string, commands
 
 const requireRecord = "; a link whose record is lost becomes public unless protect.Config.RequireRecord is set"
 
-// warnOfDataLoss reads INFO, because managed services often forbid CONFIG.
+// warnOfDataLoss warns unless the settings are known to be safe. It reads INFO, because
+// managed services often forbid CONFIG.
 func (c inspection) warnOfDataLoss(ctx context.Context) {
 	info, err := c.node.Info(ctx).Result()
 	if err != nil {
@@ -138,10 +139,12 @@ func (c inspection) warnOfDataLoss(ctx context.Context) {
 		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
 		settings[name] = value
 	}
-	if policy := settings["maxmemory_policy"]; strings.HasPrefix(policy, "allkeys") && settings["maxmemory"] != "0" {
+	policy := settings["maxmemory_policy"]
+	keepsRecords := policy == "noeviction" || strings.HasPrefix(policy, "volatile-") || strings.HasPrefix(policy, "allkeys-") && settings["maxmemory"] == "0"
+	if !keepsRecords {
 		c.logger.WarnContext(ctx, "protect: Redis may evict records (set maxmemory-policy noeviction)"+requireRecord, "policy", policy)
 	}
-	if settings["aof_enabled"] == "0" {
+	if settings["aof_enabled"] != "1" {
 		c.logger.WarnContext(ctx, "protect: Redis may lose records in a restart (set appendonly yes)"+requireRecord)
 	}
 }

@@ -98,12 +98,19 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	written, err := s.router.run(ctx, putScript, []string{s.recordKey(linkID)}, previous, record.Revision(), data).Bool()
+	written, err := s.router.run(ctx, putScript, []string{s.recordKey(linkID)}, previous, record.Revision(), untraced(data)).Bool()
 	if err == nil && !written {
 		return protect.ErrConflict
 	}
 	return err
 }
+
+// untraced is an argument that Redis gets, and a command's text, as tracers record it, does not.
+type untraced []byte
+
+func (u untraced) MarshalBinary() ([]byte, error) { return u, nil }
+
+func (untraced) String() string { return "[redacted]" }
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {

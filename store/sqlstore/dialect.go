@@ -17,21 +17,20 @@ const (
 	MySQL      Dialect = "mysql" // and MariaDB
 )
 
-const sweepBatch = "1000"
-
 // grammar is what differs between databases.
 type grammar struct {
-	numbered      bool   // placeholders are $1, $2 rather than ?
-	embedded      bool   // one writer at a time, and no network that could hang
-	now           string // the database's clock, in Unix milliseconds
-	insertRecord  string // affects no row if there is one
-	replaceRecord string // overwrites it
-	keepCounter   string // ends an INSERT so that it only locks an existing row
-	updateCounter string // ends an INSERT so that it overwrites one
-	expired       string // selects and locks a batch of expired counters that nobody is using
-	deleteByName  string // starts a DELETE that touches no row but the named ones
-	textFromHex   string // {hex} stands for the bytes, and reads as a parameter with them would
-	proof         string // {nonce} stands for a number, which it gives back if the read is fresh
+	numbered       bool   // placeholders are $1, $2 rather than ?
+	embedded       bool   // SQLite, which has one writer at a time
+	now            string // the database's clock, in Unix milliseconds
+	insertRecord   string // affects no row if there is one
+	replaceRecord  string // overwrites it
+	keepCounter    string // ends an INSERT so that it only locks an existing row
+	updateCounter  string // ends an INSERT so that it overwrites one
+	lockCounters   string // ends a SELECT so that it locks those that nobody is using
+	byName         string // follows the counters' table, so that only the named rows are touched
+	deleteCounters string // starts a DELETE that touches only the named rows
+	textFromHex    string // {hex} stands for the bytes, and reads as a parameter with them would
+	proof          string // {nonce} stands for a number, which it gives back if the read is fresh
 
 	transaction, schemaLock transactionSQL
 }
@@ -41,9 +40,8 @@ const (
 	onConflictReplace = " ON CONFLICT (link_id) DO UPDATE SET revision = excluded.revision, record = excluded.record"
 	onConflictKeep    = " ON CONFLICT (name) DO UPDATE SET state = protect_counters.state"
 	onConflictUpdate  = " ON CONFLICT (name) DO UPDATE SET state = excluded.state, expires_ms = excluded.expires_ms"
-	expiredCounters   = "SELECT name FROM protect_counters WHERE expires_ms <= {now} LIMIT " + sweepBatch
+	deleteCounters    = "DELETE FROM protect_counters"
 	skipLocked        = " FOR UPDATE SKIP LOCKED"
-	deleteByName      = "DELETE FROM protect_counters WHERE name IN "
 )
 
 func grammarOf(d Dialect) (grammar, error) {
@@ -55,8 +53,8 @@ func grammarOf(d Dialect) (grammar, error) {
 			now:          "CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER)",
 			insertRecord: insertRecord + " ON CONFLICT DO NOTHING", replaceRecord: insertRecord + onConflictReplace,
 			keepCounter: onConflictKeep, updateCounter: onConflictUpdate,
-			expired: expiredCounters, deleteByName: deleteByName,
-			textFromHex: "CAST(X'{hex}' AS TEXT)", proof: "{nonce}",
+			deleteCounters: deleteCounters,
+			textFromHex:    "CAST(X'{hex}' AS TEXT)", proof: "{nonce}",
 			transaction: transaction, schemaLock: transaction,
 		}, nil
 	case PostgreSQL:
@@ -67,7 +65,7 @@ func grammarOf(d Dialect) (grammar, error) {
 			now:          "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
 			insertRecord: insertRecord + " ON CONFLICT DO NOTHING", replaceRecord: insertRecord + onConflictReplace,
 			keepCounter: onConflictKeep, updateCounter: onConflictUpdate,
-			expired: expiredCounters + skipLocked, deleteByName: deleteByName,
+			lockCounters: skipLocked, deleteCounters: deleteCounters,
 			textFromHex: "convert_from(decode('{hex}', 'hex'), pg_client_encoding())", proof: "CAST({nonce} AS BIGINT)",
 			transaction: transactionSQL{[]string{begin}, "COMMIT", "ROLLBACK"},
 			schemaLock:  transactionSQL{[]string{begin, lock}, "COMMIT", "ROLLBACK"},
@@ -75,17 +73,18 @@ func grammarOf(d Dialect) (grammar, error) {
 	case MySQL:
 		const release = "DO RELEASE_LOCK('protect_schema')"
 		return grammar{
-			// The default level's gap locks would deadlock unrelated links.
-			transaction:   transactionSQL{[]string{"SET TRANSACTION ISOLATION LEVEL READ COMMITTED", "START TRANSACTION"}, "COMMIT", "ROLLBACK"},
+			// Setting an isolation level would outlast the transaction behind some proxies. Rows
+			// are locked only by primary key, so the default level takes no gap locks.
+			transaction:   transactionSQL{[]string{"START TRANSACTION"}, "COMMIT", "ROLLBACK"},
 			now:           "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
 			insertRecord:  strings.Replace(insertRecord, "INSERT", "INSERT IGNORE", 1),
 			replaceRecord: insertRecord + " ON DUPLICATE KEY UPDATE revision = VALUES(revision), record = VALUES(record)",
 			keepCounter:   " ON DUPLICATE KEY UPDATE state = state",
 			updateCounter: " ON DUPLICATE KEY UPDATE state = VALUES(state), expires_ms = VALUES(expires_ms)",
-			expired:       expiredCounters + skipLocked,
-			// A scan would wait for each locked row that it passed.
-			deleteByName: "DELETE c FROM protect_counters AS c FORCE INDEX (PRIMARY) WHERE name IN ",
-			textFromHex:  "X'{hex}'",
+			lockCounters:  skipLocked,
+			// A scan would lock, or wait for, each row that it passed.
+			byName: " FORCE INDEX (PRIMARY)", deleteCounters: "DELETE c FROM protect_counters AS c FORCE INDEX (PRIMARY)",
+			textFromHex: "X'{hex}'",
 			// Without autocommit, a connection keeps reading its first snapshot.
 			proof:      "@@autocommit * {nonce} AS p",
 			schemaLock: transactionSQL{[]string{"DO GET_LOCK('protect_schema', 3600)"}, release, release},

@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -30,6 +31,7 @@ func (s *Store) prepare(ctx context.Context, cfg Config) error {
 	switch cfg.Dialect {
 	case SQLite:
 		s.driver = driverTraits{bindsSafely: true, heedsDeadlines: true}
+		s.warnOfLockedReads(ctx)
 		return nil
 	case MySQL:
 		// Spelling the keys out also spares the driver a round trip to prepare each read.
@@ -40,8 +42,39 @@ func (s *Store) prepare(ctx context.Context, cfg Config) error {
 		if err := s.checkVisibility(ctx); err != nil {
 			return err
 		}
+		s.warnOfPublicWriters(ctx)
 	}
 	return s.checkGrants(ctx)
+}
+
+// warnOfLockedReads says nothing if it cannot tell, as with a remote libSQL.
+func (s *Store) warnOfLockedReads(ctx context.Context) {
+	var journal string
+	var busyTimeout int
+	err := cmp.Or(s.db.QueryRowContext(ctx, "PRAGMA journal_mode").Scan(&journal), s.db.QueryRowContext(ctx, "PRAGMA busy_timeout").Scan(&busyTimeout))
+	if err == nil && journal != "wal" && journal != "memory" && busyTimeout == 0 && s.db.Stats().MaxOpenConnections != 1 {
+		s.logger.WarnContext(ctx, "protect: while SQLite writes a guess counter, your own reads will fail with \"database is locked\"; "+
+			"set journal_mode to WAL, or a busy_timeout, in the data source name")
+	}
+}
+
+// publicWriters finds who else may write our tables. A public API such as PostgREST takes
+// on a role without a login. A role that the host's own user belongs to is a mere group,
+// except for the API's usual ones, to which Supabase's user belongs too.
+const publicWriters = `SELECT COALESCE(string_agg(DISTINCT COALESCE(quote_ident(r.rolname), 'PUBLIC'), ', '), '')
+	FROM pg_class c CROSS JOIN aclexplode(c.relacl) a LEFT JOIN pg_roles r ON r.oid = a.grantee
+	WHERE c.oid IN (to_regclass('protect_records'), to_regclass('protect_counters'))
+	AND a.privilege_type IN ('INSERT', 'UPDATE', 'DELETE') AND a.grantee <> c.relowner
+	AND (NOT c.relrowsecurity OR EXISTS (SELECT FROM pg_policy WHERE polrelid = c.oid))
+	AND (a.grantee = 0 OR r.rolname IN ('anon', 'authenticated', 'web_anon') OR NOT r.rolcanlogin AND r.rolname <> current_user AND NOT EXISTS
+		(SELECT FROM pg_auth_members m JOIN pg_roles u ON u.oid = m.member WHERE m.roleid = r.oid AND u.rolname = current_user))`
+
+func (s *Store) warnOfPublicWriters(ctx context.Context) {
+	var roles string
+	if s.db.QueryRowContext(ctx, publicWriters).Scan(&roles) == nil && roles != "" {
+		s.logger.WarnContext(ctx, "protect: roles that a public API may use can write protect's tables, and a deleted record makes a link public",
+			"cure", "REVOKE ALL ON protect_records, protect_counters, protect_schema FROM "+roles)
+	}
 }
 
 func (s *Store) checkAutocommit(ctx context.Context) error {

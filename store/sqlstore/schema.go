@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"embed"
@@ -32,9 +33,14 @@ func (s *Store) prepareSchema(ctx context.Context, cfg Config) error {
 	}
 	// A schema that is up to date needs no lock and no right to run DDL.
 	version, err := s.schemaVersion(ctx)
+	hint := ""
+	if err == nil && version == 0 {
+		hint = " (the tables exist and only the version row is missing, as after a schema-only dump: " +
+			"run INSERT INTO protect_schema (version) VALUES (1))"
+	}
 	if !cfg.SkipMigrations && (tableIsMissing(err) || err == nil && version < len(names)) {
 		if err := retry(ctx, func() error { return s.migrate(ctx, cfg.Dialect, files, names) }); err != nil {
-			return fmt.Errorf("setting up the schema as %s: %w", cfg.Dialect, err)
+			return fmt.Errorf("setting up the schema as %s%s: %w", cfg.Dialect, hint, err)
 		}
 		version, err = s.schemaVersion(ctx)
 	}
@@ -44,7 +50,7 @@ func (s *Store) prepareSchema(ctx context.Context, cfg Config) error {
 	case err != nil:
 		return fmt.Errorf("reading the schema version (the user needs SELECT on protect_schema): %w", err)
 	case version < len(names):
-		return fmt.Errorf("the schema is at version %d and needs %d; apply Migrations, or unset Config.SkipMigrations", version, len(names))
+		return fmt.Errorf("the schema is at version %d and needs %d%s", version, len(names), cmp.Or(hint, "; apply Migrations, or unset Config.SkipMigrations"))
 	case version > len(names):
 		return fmt.Errorf("the schema is at version %d and this release knows %d; upgrade protect", version, len(names))
 	}

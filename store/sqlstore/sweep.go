@@ -25,30 +25,48 @@ func (s *Store) sweepIfDue(ctx context.Context) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, budget)
 	defer cancel()
-	if err := s.transact(ctx, "sweep", func(tx *sql.Conn) error { return s.sweep(ctx, tx) }); err != nil {
+	if err := s.sweep(ctx); err != nil {
 		s.logger.WarnContext(ctx, "protect: expired counters were not cleared this time", "error", err)
 	}
 }
 
-func (s *Store) sweep(ctx context.Context, tx *sql.Conn) error {
-	rows, err := tx.QueryContext(ctx, s.grammar.query(s.grammar.expired))
-	if mentions(err, "Error 1064") { // MySQL before 8 and MariaDB before 10.6
-		rows, err = tx.QueryContext(ctx, strings.TrimSuffix(s.grammar.query(s.grammar.expired), " SKIP LOCKED"))
-	}
-	if err != nil {
+// sweep finds its rows without a lock, as MySQL would lock the gaps between them too.
+// Each later step checks the expiry again, since a counter may have been used meanwhile.
+func (s *Store) sweep(ctx context.Context) error {
+	var names []string
+	expired := s.grammar.query(" WHERE expires_ms <= {now}")
+	err := s.call(ctx, func() (err error) {
+		names, err = selectNames(ctx, s.db, expired+" LIMIT 1000")
+		return err
+	})
+	if err != nil || len(names) == 0 {
 		return err
 	}
+	return s.transact(ctx, "sweep", func(tx *sql.Conn) error {
+		lock := s.grammar.byName + expired + " AND name IN " + s.grammar.literals(names) + s.grammar.lockCounters
+		idle, err := selectNames(ctx, tx, lock)
+		if mentions(err, "Error 1064") { // MySQL before 8 and MariaDB before 10.6
+			idle, err = selectNames(ctx, tx, strings.TrimSuffix(lock, " SKIP LOCKED"))
+		}
+		if err != nil || len(idle) == 0 {
+			return err
+		}
+		return execAll(ctx, tx, s.grammar.deleteCounters+expired+" AND name IN "+s.grammar.literals(idle))
+	})
+}
+
+func selectNames(ctx context.Context, on querier, clauses string) (names []string, err error) {
+	rows, err := on.QueryContext(ctx, "SELECT name FROM protect_counters"+clauses)
+	if err != nil {
+		return nil, err
+	}
 	defer func() { _ = rows.Close() }()
-	var names []string
 	for rows.Next() {
 		var name string
 		if err := rows.Scan(&name); err != nil {
-			return err
+			return nil, err
 		}
 		names = append(names, name)
 	}
-	if err := rows.Err(); err != nil || len(names) == 0 {
-		return err
-	}
-	return execAll(ctx, tx, s.grammar.deleteByName+s.grammar.literals(names))
+	return names, rows.Err()
 }

@@ -83,9 +83,13 @@ func (s *Store) within(ctx context.Context, b transactionSQL, work func(*sql.Con
 // abandon makes sure that conn does not go back to the pool holding a lock.
 func (s *Store) abandon(ctx context.Context, conn *sql.Conn, statement string) {
 	if s.grammar.embedded {
-		// SQLite cannot hang here, and refuses only if there is nothing to undo.
-		_ = execAll(context.WithoutCancel(ctx), conn, statement)
-	} else if execAll(ctx, conn, statement) != nil {
+		// Closing would lose an in-memory database, so the rollback gets time of its own.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+	}
+	// SQLite refuses only if there is nothing to undo, but libSQL's server can hang.
+	if execAll(ctx, conn, statement) != nil && (!s.grammar.embedded || ctx.Err() != nil) {
 		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
 	}
 }
@@ -133,8 +137,9 @@ func lostToAnother(err error) bool {
 	if state := sqlState(err); state != "" {
 		return state == "40001" || state == "40P01"
 	}
-	// SQLite locks single tables, and the schema, when connections share a cache.
-	return mentions(err, "database is locked", "database table is locked", "database schema is locked", "Error 1213")
+	// SQLite locks single tables, and the schema, when connections share a cache. MySQL's
+	// errors are a deadlock, and MariaDB's for a row that is newer than the snapshot.
+	return mentions(err, "database is locked", "database table is locked", "database schema is locked", "Error 1213", "Error 1020")
 }
 
 func tableIsMissing(err error) bool {

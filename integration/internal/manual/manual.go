@@ -15,7 +15,8 @@ import (
 var goBlock = regexp.MustCompile("(?s)```go\n(.*?)```")
 
 // AssertQuoted checks that each Go block of a page is, spacing aside, in the package in dir.
-func AssertQuoted(t *testing.T, page, dir string) {
+// If a heading is given, it checks only from there to the next heading.
+func AssertQuoted(t *testing.T, page, dir string, heading ...string) {
 	t.Helper()
 	files, err := filepath.Glob(filepath.Join(dir, "*.go"))
 	require.NoError(t, err)
@@ -23,7 +24,12 @@ func AssertQuoted(t *testing.T, page, dir string) {
 	for _, file := range files {
 		source += squeeze(read(t, file))
 	}
-	blocks := goBlock.FindAllStringSubmatch(read(t, page), -1)
+	text := read(t, page)
+	for _, start := range heading {
+		_, text, _ = strings.Cut(text, "# "+start+"\n")
+		text, _, _ = strings.Cut(text, "\n#")
+	}
+	blocks := goBlock.FindAllStringSubmatch(text, -1)
 	require.NotEmpty(t, blocks)
 	for _, block := range blocks {
 		assert.True(t, strings.Contains(source, squeeze(block[1])), "%s has a recipe that no test runs:\n%s", page, block[1])
