@@ -77,7 +77,7 @@ func (b *Batcher[Item]) Do(ctx context.Context, key string, item Item) (result I
 		b.mu.Unlock()
 		defer b.startNext(waiting, 0)
 		if b.ReadOf != nil {
-			runtime.Gosched() // GATHER
+			runtime.Gosched() // on busy cores a quick read is otherwise over before anybody can join the next
 		}
 		return b.sendAlone(ctx, item)
 	}
@@ -180,7 +180,7 @@ func (b *Batcher[Item]) startNext(waiting *backlog[Item], after int) {
 		next.err = backend.Catch(func() error { return b.send(next) })
 		close(next.done)
 		if b.ReadOf != nil {
-			runtime.Gosched() // GATHER
+			runtime.Gosched() // as in Do
 		}
 		b.startNext(waiting, after+1)
 	}()

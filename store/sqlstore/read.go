@@ -29,6 +29,8 @@ const (
 	proofRow            = " UNION ALL SELECT NULL, NULL, {proof}"
 	recordsQuery  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
 	countersQuery table = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
+	// oneRecordQuery has its value in the proof's row. A UNION costs a lone visitor a fifth more.
+	oneRecordQuery table = "SELECT NULL AS k, (SELECT record FROM protect_records WHERE link_id IN {keys}) AS r, {proof}"
 )
 
 // answer is a read's result. A key that is not in values is proven absent.
@@ -80,7 +82,9 @@ func (s *Store) readOn(ctx context.Context, on querier, from table, keys []strin
 			return answer{}, cmp.Or(ctx.Err(), errUnproven) // err could quote what the row holds
 		}
 		if !key.Valid {
-			proven = number == nonce
+			if proven = number == nonce; value.Valid {
+				found.values[keys[0]] = value.V
+			}
 			continue
 		}
 		if _, asked := slices.BinarySearch(keys, key.String); !asked {

@@ -97,7 +97,11 @@ func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
 		ids[i] = all[i].linkID
 	}
 	slices.Sort(ids)
-	found, err := s.read(ctx, recordsQuery, ids)
+	query := recordsQuery
+	if len(ids) == 1 {
+		query = oneRecordQuery
+	}
+	found, err := s.read(ctx, query, ids)
 	if len(all) > 1 && strings.HasPrefix(sqlState(err), "22") {
 		// An ID that the database's encoding cannot hold must fail nobody else.
 		for i := range all {
