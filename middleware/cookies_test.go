@@ -129,3 +129,36 @@ func TestCookieLastsUntilItsKeyIsRetired(t *testing.T) {
 	assert.Equal(t, 307, during.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
 	assert.Equal(t, 401, after.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
 }
+
+func TestOnlyAFewCookiesOfOneNameAreChecked(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.client.Jar = nil
+	cookie := s.submit("/a", password).cookies[0]
+	for junk, want := range map[int]int{7: 307, 8: 401} {
+		assert.Equal(t, want, s.get("/a", "Cookie", strings.Repeat(cookie.Name+"=junk; ", junk)+cookie.Name+"="+cookie.Value).status)
+	}
+}
+
+func TestCookieLeavesSameSiteOnlyInAnAllowedFrame(t *testing.T) {
+	embedded := []string{"https://blog.example"}
+	for _, c := range []struct {
+		origins     []string
+		destination string
+		crossSite   bool
+	}{{embedded, "iframe", true}, {embedded, "document", false}, {nil, "iframe", false}} {
+		s := newSite(t, protect.Config{}, middleware.Config{SecureCookies: true, EmbedOrigins: c.origins})
+		cookie := s.submit("/a", password, "Sec-Fetch-Dest", c.destination).cookies[0]
+		assert.Equal(t, c.crossSite, cookie.Partitioned, c)
+		assert.Equal(t, c.crossSite, cookie.SameSite == http.SameSiteNoneMode, c)
+	}
+}
+
+// A released cookie's name must never change.
+func TestLongestIDInACookiesName(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{CookieName: "u_{id}"})
+	for length, shown := range map[int]bool{40: true, 41: false} {
+		code := strings.Repeat("x", length)
+		s.protect(code, protect.Protection{Password: password})
+		assert.Equal(t, shown, s.submit("/"+code, password).cookies[0].Name == "u_"+code)
+	}
+}

@@ -38,6 +38,7 @@ func TestOneTimeInviteLink(t *testing.T) {
 		assert.Contains(t, page, "Open the link")
 		assert.NotRegexp(t, `type="password"|A private name|`+string(invite.Token), page)
 		assert.Equal(t, 403, s.do("POST", target, "protect_unlock=1", "Origin", "https://other.example").status)
+		assert.Contains(t, s.do("POST", target, "protect_unlock=1", "Origin", "https://other.example").body, "Open the link")
 		require.Zero(t, s.uses())
 
 		for range 5 {

@@ -2,6 +2,7 @@ package middleware_test
 
 import (
 	"errors"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -57,4 +58,14 @@ func TestHostsOwnClientIPChoosesTheCounter(t *testing.T) {
 	}
 	assert.Equal(t, http.StatusTooManyRequests, postWrong("198.51.100.1").Code)
 	assert.Equal(t, http.StatusForbidden, postWrong("198.51.100.2").Code)
+}
+
+func TestResolveErrorIsLogged(t *testing.T) {
+	var log strings.Builder
+	guard, err := middleware.New(protecttest.NewGate(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}), middleware.Config{
+		Resolve: func(*http.Request) (protect.Link, error) { return protect.Link{}, errors.New("db.internal is down") },
+	})
+	require.NoError(t, err)
+	guard.Wrap(nil).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/a", nil))
+	assert.Contains(t, log.String(), "db.internal is down")
 }

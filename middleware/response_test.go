@@ -59,3 +59,13 @@ func TestPublicLinkAllocatesNothing(t *testing.T) {
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/public?x=1", nil)
 	assert.Zero(t, testing.AllocsPerRun(200, func() { handler.ServeHTTP(w, r) }))
 }
+
+func TestHandlerThatSetsItsOwnStatusStaysUncacheable(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.host(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusEarlyHints)
+		w.Header().Set("Cache-Control", "public")
+		w.WriteHeader(http.StatusOK)
+	})
+	assert.Equal(t, "no-store", s.submit("/a", password).header.Get("Cache-Control"))
+}

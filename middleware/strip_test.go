@@ -247,3 +247,17 @@ func TestParsedFormKeepsNoTokenOrTicket(t *testing.T) {
 		assert.Equal(t, "map[x:[2 1]]", s.do("POST", "/public?"+query, "x=2").body, query)
 	}
 }
+
+func TestMultipartPasswordIsOursHoweverItIsRead(t *testing.T) {
+	const body, multipart = "--b\r\nContent-Disposition: form-data; name=password\r\n\r\n" + password + "\r\n--b--\r\n", "multipart/form-data; boundary=b"
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/a", strings.NewReader(body))
+	r.ContentLength, r.Header = -1, http.Header{"Content-Type": {multipart}, "Expect": {"100-continue"}}
+	s.handler.ServeHTTP(w, r)
+	assert.Equal(t, 303, w.Code, "a locked link reads an upload that it would otherwise leave alone")
+
+	s.host(describe, parseForm)
+	for _, channel := range []string{"form", "cookie"} {
+		assert.Equal(t, "GET "+channel, s.do("POST", "/a", body, "Content-Type", multipart).body)
+	}
+}
