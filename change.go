@@ -119,7 +119,8 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 }
 
 // Revoke ends every cookie, login token, access link and invite of a link and
-// clears its lockouts. The secret stays. On a public link it does nothing.
+// clears its lockouts, which [Gate.ClearLockouts] does alone. The secret stays. On a
+// public link it does nothing.
 func (g *Gate) Revoke(ctx context.Context, link Link) error {
 	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
 		if r.kind() == TypeNone {

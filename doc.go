@@ -20,6 +20,7 @@
 //   - Showing it: [Gate.Describe], or [Gate.DescribeRecord] with a joined record.
 //   - Sharing it: [Gate.GrantAccess], [Gate.CreateInvite], [Gate.Invites] and
 //     [Gate.WithdrawInvite].
+//   - Letting people try again: [Gate.Lockouts] and [Gate.ClearLockouts].
 //
 // # Plumbing
 //

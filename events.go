@@ -1,6 +1,7 @@
 package protect
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -24,16 +25,20 @@ const (
 
 // Outcomes of a change.
 const (
-	OutcomeSecretSet     Outcome = "secret_set"
-	OutcomeEdited        Outcome = "edited" // hint, classification or self-managed flag
-	OutcomeUnprotected   Outcome = "unprotected"
-	OutcomeRevoked       Outcome = "revoked"
-	OutcomeDeleted       Outcome = "deleted"
-	OutcomeUpgraded      Outcome = "hash_upgraded"
-	OutcomeAccessGranted Outcome = "access_granted"
-	OutcomeInvited       Outcome = "invited"
-	OutcomeWithdrawn     Outcome = "invite_withdrawn"
+	OutcomeSecretSet       Outcome = "secret_set"
+	OutcomeEdited          Outcome = "edited" // hint, classification or self-managed flag
+	OutcomeUnprotected     Outcome = "unprotected"
+	OutcomeRevoked         Outcome = "revoked"
+	OutcomeDeleted         Outcome = "deleted"
+	OutcomeUpgraded        Outcome = "hash_upgraded"
+	OutcomeAccessGranted   Outcome = "access_granted"
+	OutcomeInvited         Outcome = "invited"
+	OutcomeWithdrawn       Outcome = "invite_withdrawn"
+	OutcomeLockoutsCleared Outcome = "lockouts_cleared"
 )
+
+// OutcomeLockedOut follows the wrong guess that began a lockout, once across all replicas.
+const OutcomeLockedOut Outcome = "locked_out"
 
 // Channel is the route that an attempt came through. A host may name its own.
 type Channel string
@@ -75,6 +80,8 @@ type Event struct {
 	// Invite is the invite concerned, if any, as the event left it: Uses is 1 at its
 	// first opening. The log has only its ID.
 	Invite Invite
+	// Lockout is set for [OutcomeLockedOut].
+	Lockout Lockout
 }
 
 const maxUserAgentBytes = 256
@@ -107,6 +114,9 @@ func (a *audit) emit(ctx context.Context, e Event) {
 		}
 		if e.Invite.ID != "" {
 			attrs = append(attrs, slog.String("invite_id", e.Invite.ID))
+		}
+		if e.Outcome == OutcomeLockedOut {
+			attrs = append(attrs, slog.String("client", cmp.Or(e.Lockout.Client, "everybody")), slog.Time("until", e.Lockout.Until))
 		}
 		logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
 	}

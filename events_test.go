@@ -34,7 +34,7 @@ func TestEveryAttemptAndChangeIsAudited(t *testing.T) {
 		held := r.passes()
 		audited(protect.OutcomeCorrect, protect.OutcomeAccessGranted, protect.OutcomeCorrect)
 		assert.Zero(t, count([]error{r.try(""), r.try(wrong), r.try(right)}, nil))
-		audited(protect.OutcomeInvalid, protect.OutcomeWrong, protect.OutcomeLimited)
+		audited(protect.OutcomeInvalid, protect.OutcomeWrong, protect.OutcomeLockedOut, protect.OutcomeLimited)
 		r.honours(launch, held)
 		require.NoError(t, r.Revoke(ctx, launch))
 		r.honours(launch, held)

@@ -219,3 +219,27 @@ func ExampleGate_CreateInvite() {
 	// Print shop 1
 	// withdrawn: true
 }
+
+func ExampleGate_Lockouts() {
+	ctx := context.Background()
+	gate, link := exampleGate()
+	if err := gate.Protect(ctx, link, protect.Protection{PIN: "0042"}); err != nil {
+		log.Fatal(err)
+	}
+	visitor := protect.Attempt{Secret: "9999", Client: protect.Client{IP: netip.MustParseAddr("192.0.2.5")}}
+	for range 5 {
+		_, _ = gate.Verify(ctx, link, visitor)
+	}
+	lockouts, _ := gate.Lockouts(ctx, link)
+	fmt.Println(lockouts[0].Client, time.Until(lockouts[0].Until).Round(time.Minute))
+
+	if err := gate.ClearLockouts(ctx, link); err != nil {
+		log.Fatal(err)
+	}
+	visitor.Secret = "0042"
+	_, err := gate.Verify(ctx, link, visitor)
+	fmt.Println(err)
+	// Output:
+	// 192.0.2.5 15m0s
+	// <nil>
+}

@@ -92,7 +92,7 @@ func TestAdmissionCountsOnlyFailures(t *testing.T) {
 	for _, failed := range []bool{false, true} {
 		held, err := a.reserve(t.Context(), &pinStatus, Client{})
 		require.NoError(t, err)
-		require.NoError(t, a.settle(t.Context(), someLink, held, failed))
+		require.NoError(t, a.settle(t.Context(), held, &comparison{compared: failed}))
 	}
 	_, err = a.reserve(t.Context(), &pinStatus, Client{})
 	assert.ErrorAs(t, err, new(*LimitError))

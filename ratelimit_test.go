@@ -1,6 +1,11 @@
 package protect_test
 
 import (
+	"bytes"
+	"cmp"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
 	"net/netip"
 	"testing"
 	"time"
@@ -164,4 +169,163 @@ func TestBrokenLimiterGivesNoFreeGuesses(t *testing.T) {
 			})
 		})
 	}
+}
+
+// subnet is a client in the nth /64 of one /48.
+func subnet(n int) protect.Client {
+	return protect.Client{IP: netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 6: byte(n >> 8), 7: byte(n), 15: 1})}
+}
+
+func (r *rig) tryFrom(who protect.Client, secret protect.Secret) error {
+	_, err := r.Verify(r.t.Context(), launch, protect.Attempt{Secret: secret, Client: who})
+	return err
+}
+
+func TestOneIPv6NetworkIsOneParty(t *testing.T) {
+	off := protect.Rule{Unlimited: true}
+	for name, c := range map[string]struct {
+		limits   protect.Limits
+		secret   protect.Protection
+		compared int
+	}{
+		"PIN":               {protect.Limits{}, protect.Protection{PIN: "0042"}, 25},
+		"password":          {protect.Limits{}, protect.Protection{Password: "0042"}, 250},
+		"set":               {protect.Limits{IPv6Network: protect.Rule{Failures: 7}}, protect.Protection{PIN: "0042"}, 7},
+		"off":               {protect.Limits{IPv6Network: off}, protect.Protection{Password: "0042"}, 300},
+		"no link-wide rule": {protect.Limits{PINLink: off}, protect.Protection{PIN: "0042"}, 300},
+		"a small link rule": {protect.Limits{PINLink: protect.Rule{Failures: 8}}, protect.Protection{PIN: "0042"}, 5},
+	} {
+		withRig(t, protect.Config{Limits: c.limits}, func(t *testing.T, r *rig) {
+			r.set(launch, c.secret)
+			assert.Equal(t, c.compared, count(start(300, func(i int) error { return r.tryFrom(subnet(i/5), "9999") })(), protect.ErrWrongSecret), name)
+			assert.NoError(t, r.try("0042"), name)
+			assert.NoError(t, r.tryFrom(protect.Client{IP: netip.MustParseAddr("2001:db8:1::1")}, "0042"), name)
+			time.Sleep(time.Hour)
+			assert.NoError(t, r.tryFrom(subnet(0), "0042"), name)
+		})
+	}
+}
+
+var sharedAddresses = protect.Config{Limits: protect.Limits{SharedAddresses: true}, HashWorkers: 1}
+
+func TestRoomAtOneAddressGetsInDespiteTypos(t *testing.T) {
+	arrivals := map[string]func(person, people int) (replica int, after time.Duration){
+		"at once":    func(i, _ int) (int, time.Duration) { return i % 3, 0 },
+		"one by one": func(i, _ int) (int, time.Duration) { return i % 3, time.Duration(i) * 200 * time.Millisecond },
+		"a replica later": func(i, people int) (int, time.Duration) {
+			return 3 * i / people, time.Duration(3*i/people) * time.Minute
+		},
+	}
+	for people, secret := range map[int]protect.Protection{300: {PIN: "0042"}, 2000: {Password: "0042"}} {
+		for name, arrival := range arrivals {
+			for seed := range uint64(3000 / people) {
+				withRig(t, sharedAddresses, func(t *testing.T, r *rig) {
+					r.set(launch, secret)
+					r.hasher.Before("Verify", takes(60*time.Millisecond))
+					replicas, order := []*rig{r, r.replica(), r.replica()}, rand.New(rand.NewPCG(seed, 1)).Perm(people)
+					errs := start(people, func(i int) error {
+						replica, after := arrival(i, people)
+						if time.Sleep(after); order[i] < people/20 {
+							assert.ErrorIs(t, replicas[replica].try("9999"), protect.ErrWrongSecret)
+						}
+						return replicas[replica].try("0042")
+					})()
+					assert.Equal(t, people, count(errs, nil), "%s, seed %d", name, seed)
+				})
+			}
+		}
+	}
+}
+
+func TestOnlyTheLinksOwnSecretEarnsMoreFailures(t *testing.T) {
+	for name, c := range map[string]struct {
+		earn func(*rig) error
+		left int
+	}{
+		"nothing":           {func(*rig) error { return nil }, 5},
+		"the right secret":  {func(r *rig) error { return r.try(right) }, 8},
+		"another address":   {func(r *rig) error { return r.tryLink(launch, right, 1) }, 5},
+		"another link":      {func(r *rig) error { return r.tryLink(other, right, 0) }, 5},
+		"an invite":         {func(r *rig) error { return r.try(r.invite(protect.Invite{}).Password) }, 5},
+		"an earlier window": {func(r *rig) error { defer time.Sleep(15 * time.Minute); return r.try(right) }, 5},
+		"an earlier secret": {func(r *rig) error { return cmp.Or(r.try(right), r.Revoke(r.t.Context(), launch)) }, 5},
+	} {
+		withRig(t, sharedAddresses, func(t *testing.T, r *rig) {
+			r.set(other, protect.Protection{Password: right})
+			for range 3 {
+				require.NoError(t, c.earn(r))
+			}
+			assert.Equal(t, c.left, count(start(50, func(int) error { return r.try(wrong) })(), protect.ErrWrongSecret), name)
+		})
+	}
+}
+
+func TestEarnedFailuresCoverANetworkAndNeverPassTheLinksTotal(t *testing.T) {
+	withRig(t, sharedAddresses, func(t *testing.T, r *rig) {
+		r.set(launch, protect.Protection{PIN: "0042"})
+		guesses := func() int {
+			return count(start(200, func(i int) error { return r.tryFrom(subnet(1000+i), "9999") })(), protect.ErrWrongSecret)
+		}
+		for i := range 10 {
+			require.NoError(t, r.tryFrom(subnet(i), "0042"))
+		}
+		assert.Equal(t, 25+10, guesses())
+		require.NoError(t, r.Revoke(t.Context(), launch))
+		for i := range 500 {
+			require.NoError(t, r.tryFrom(subnet(i), "0042"))
+		}
+		assert.Equal(t, 100, guesses())
+	})
+}
+
+func (r *rig) lockouts() []protect.Lockout {
+	all, err := r.Lockouts(r.t.Context(), launch)
+	require.NoError(r.t, err)
+	return all
+}
+
+func TestLockoutsAreAnnouncedListedAndClearedAlone(t *testing.T) {
+	var log bytes.Buffer
+	limits := protect.Limits{PasswordLink: protect.Rule{Failures: 10}}
+	withRig(t, protect.Config{Limits: limits, Logger: slog.New(slog.NewTextHandler(&log, nil))}, func(t *testing.T, r *rig) {
+		held, invite, began := r.passes(), r.invite(protect.Invite{}), time.Now()
+		assert.Empty(t, r.lockouts())
+		r.fail(5)
+		time.Sleep(time.Minute)
+		start(40, func(int) error { return r.replica().tryFrom(subnet(0), wrong) })()
+		want := []protect.Lockout{
+			{Until: began.Add(time.Hour)}, {Client: "2001:db8::/48", Until: began.Add(61 * time.Minute)},
+			{Client: "2001:db8::/64", Until: began.Add(16 * time.Minute)}, {Client: "10.0.0.0", Until: began.Add(15 * time.Minute)},
+		}
+		var announced []protect.Lockout
+		for _, e := range r.trail.take() {
+			if e.Outcome == protect.OutcomeLockedOut {
+				announced = append(announced, e.Lockout)
+			}
+		}
+		assert.ElementsMatch(t, want, announced)
+		assert.Contains(t, log.String(), "outcome=locked_out link_id=42 domain=sho.rt code=launch client=everybody until=")
+		reserved := r.limiter.Calls("Reserve")
+		assert.Equal(t, want, r.lockouts())
+		assert.Equal(t, reserved, r.limiter.Calls("Reserve"))
+
+		r.limiter.Fail("ClearLockouts", errDown)
+		require.ErrorIs(t, r.ClearLockouts(t.Context(), launch), protect.ErrUnavailable)
+		r.limiter.Fail("ClearLockouts", nil)
+		require.NoError(t, r.replica().ClearLockouts(t.Context(), launch))
+		assert.Equal(t, []protect.Event{{Time: time.Now(), Outcome: protect.OutcomeLockoutsCleared, Link: launch}}, r.trail.take())
+		assert.Empty(t, r.lockouts())
+		assert.Equal(t, allOpen, r.honours(launch, held))
+		assert.NoError(t, r.accept(invite))
+		assert.Equal(t, 5, r.guessesLeft())
+	})
+}
+
+func TestLimiterWithOnlyTheFirstMethodsCannotListLockouts(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r = r.replica(func(cfg *protect.Config) { cfg.Limiter = struct{ protect.Limiter }{cfg.Limiter} })
+		_, err := r.Lockouts(t.Context(), launch)
+		assert.Equal(t, 2, count([]error{err, r.ClearLockouts(t.Context(), launch)}, errors.ErrUnsupported))
+		assert.Empty(t, r.trail.take())
+	})
 }

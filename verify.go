@@ -111,6 +111,9 @@ func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accept
 		}
 		return g.compareUnderLimits(ctx, &c, attempt, takes)
 	})
+	for _, begun := range c.lockouts {
+		g.audit.emit(ctx, Event{Outcome: OutcomeLockedOut, Link: link, Lockout: begun})
+	}
 	if err == nil && g.hashing.wantsUpgrade(&c) {
 		g.upgrade(ctx, link, c.cleaned, c.record.secretHash())
 	}
@@ -142,7 +145,7 @@ func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, attempt At
 	}
 	defer func() {
 		// A limiter that fails now hides the result, right or wrong.
-		err = cmp.Or(g.admission.settle(ctx, c.status.Link, reservation, c.compared && !c.correct), err)
+		err = cmp.Or(g.admission.settle(ctx, reservation, c), err)
 	}()
 	if invite, found := inviteByPassword(&c.record, attempt.Secret); found && takes == invitesToo {
 		return invite, nil
@@ -159,7 +162,8 @@ type comparison struct {
 
 	compared bool // the attempt could have learnt something, so it counts
 	correct  bool
-	hashed   spelling // the one that the slow hash confirmed, if any
+	hashed   spelling  // the one that the slow hash confirmed, if any
+	lockouts []Lockout // that its failure began
 }
 
 // spelling is a text that the stored hash may have been made from.

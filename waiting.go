@@ -135,6 +135,11 @@ func (w *waiting) forRefund(group string) (queue.Slots, bool) {
 	return w.semaphores.TryAcquire(queue.Limit{Kind: "link's refunds", Key: group, Size: maxAttemptsPerLink}, queue.Limit{Kind: "refunds", Size: maxAttempts})
 }
 
+// backOff is the pause between two looks at something that gives no signal.
+func backOff(ctx context.Context, began time.Time) error {
+	return gaveUp(queue.Sleep(ctx, min(max(time.Since(began)/8, time.Millisecond), 100*time.Millisecond)))
+}
+
 func gaveUp(cause error) error {
 	if cause == nil || errors.Is(cause, ErrUnavailable) {
 		return cause

@@ -1,10 +1,10 @@
 // Package api is protect's JSON routes: setting a link's secret, verifying one,
-// logging in with one, and access links. docs/api.md describes each route.
+// logging in with one, access links, invites and lockouts. docs/api.md describes each.
 //
-// [API.Mount] registers all but those for invites, which [API.MountInvites] does. Each
-// is also a method with the signature of an [http.HandlerFunc], to mount alone at any
-// path; those that take {id} or {slug} read it with [http.Request.PathValue]. [Decode],
-// [Fields], [API.Handle] and [API.RequireToken] are for the host's own routes.
+// [API.MountAll] registers them. Each is also a method with the signature of an
+// [http.HandlerFunc], to mount alone at any path; those that take {id} or {slug}
+// read it with [http.Request.PathValue]. [Decode], [Fields], [API.Handle] and
+// [API.RequireToken] are for the host's own routes.
 package api
 
 import (
@@ -56,7 +56,7 @@ type Config struct {
 	FileRequestsPerSecond float64
 
 	// CORS lets scripts on the guard's TrustedOrigins call these routes, and the
-	// host's own under [API.Handle], with cookies, and read the answers. [API.Mount]
+	// host's own under [API.Handle], with cookies, and read the answers. Mounting
 	// then registers OPTIONS too; for any other route, send it OPTIONS yourself.
 	CORS bool
 }
@@ -87,8 +87,18 @@ func New(guard *middleware.Guard, cfg Config) (*API, error) {
 	return &API{cfg: cfg, guard: guard, gate: guard.Gate(), fileThrottle: counters.NewThrottle(cmp.Or(cfg.FileRequestsPerSecond, 2), 0)}, nil
 }
 
-// Mount registers each route, other than [API.Invites], at the path that its method's
-// comment gives.
+// MountAll registers every route, at the path that its method's comment gives. Later
+// releases may add routes here, and only under /api/link-*, so keep yours out of there.
+func (a *API) MountAll(mux *http.ServeMux) {
+	const lockouts = "/api/link-lockouts/{id}"
+	a.Mount(mux)
+	a.MountInvites(mux)
+	mux.HandleFunc("GET "+lockouts, a.Lockouts)
+	mux.HandleFunc("DELETE "+lockouts, a.Lockouts)
+	a.mountPreflight(mux, lockouts)
+}
+
+// Mount is [API.MountAll] without the routes under /api/link-*. It never gains one.
 func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("PUT /api/update-password", a.UpdatePassword)
 	mux.HandleFunc("PATCH /api/links/{id}", a.UpdateProtection)

@@ -116,7 +116,7 @@ func bodyOf(i protect.Invite) inviteBody {
 	return inviteBody{i.ID, i.Name, i.Uses, orNull(i.MaxUses), i.CreatedAt, orNull(i.ExpiresAt), orNull(i.FirstUsedAt), orNull(i.LastUsedAt)}
 }
 
-func orNull[T int | time.Time](value T) *T {
+func orNull[T int | string | time.Time](value T) *T {
 	var unset T
 	if value == unset {
 		return nil

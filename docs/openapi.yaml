@@ -2,7 +2,7 @@ openapi: 3.0.3
 info:
   title: protect
   version: '1'
-  description: The routes of package api, at the paths that Mount and MountInvites give them. See api.md.
+  description: The routes of package api, at the paths that MountAll gives them. See api.md.
     Response schemas are open, so a client should ignore fields that it does not know.
 paths:
   /api/update-password:
@@ -250,6 +250,34 @@ paths:
         '413': {$ref: '#/components/responses/LoginRefused'}
         '429': {$ref: '#/components/responses/RetryLater'}
         '503': {$ref: '#/components/responses/RetryLater'}
+  /api/link-lockouts/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: listLockouts
+      summary: List who is locked out, everybody first
+      security: [{apiKey: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Lockouts'}}}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+    delete:
+      operationId: clearLockouts
+      summary: Let them try again; no cookie, token, access link or invite ends
+      security: [{apiKey: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Success'}}}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
 components:
   securitySchemes:
     apiKey: {type: http, scheme: bearer, description: Whatever the host's Authorize hook accepts}
@@ -372,6 +400,17 @@ components:
       required: [invites]
       properties:
         invites: {type: array, maxItems: 100, items: {$ref: '#/components/schemas/Invite'}}
+    Lockout:
+      type: object
+      required: [client, until]
+      properties:
+        client: {type: string, nullable: true, description: 'An IPv4 address, an IPv6 prefix, unknown, or null for the whole link'}
+        until: {type: string, format: date-time}
+    Lockouts:
+      type: object
+      required: [lockouts]
+      properties:
+        lockouts: {type: array, maxItems: 100, items: {$ref: '#/components/schemas/Lockout'}}
     Attempt:
       type: object
       properties:

@@ -85,15 +85,16 @@ func (f *fakeStore) Delete(ctx context.Context, linkID string) error {
 	return f.real.Delete(ctx, linkID)
 }
 
-// FakeLimiter returns a working in-memory limiter, and the spy on its Reserve and Settle.
+// FakeLimiter returns a working in-memory limiter, and the spy on its Reserve, Settle,
+// Lockouts and ClearLockouts.
 func FakeLimiter() (protect.Limiter, *Spy) {
-	fake := &fakeLimiter{real: protect.NewMemoryLimiter(0)}
+	fake := &fakeLimiter{real: protect.NewMemoryLimiter(0).(protect.LockoutLimiter)}
 	return fake, &fake.spy
 }
 
 type fakeLimiter struct {
 	spy  Spy
-	real protect.Limiter
+	real protect.LockoutLimiter
 }
 
 func (f *fakeLimiter) Reserve(ctx context.Context, r protect.Reservation) (protect.Verdict, error) {
@@ -108,6 +109,20 @@ func (f *fakeLimiter) Settle(ctx context.Context, r protect.Reservation, failed 
 		return err
 	}
 	return f.real.Settle(ctx, r, failed)
+}
+
+func (f *fakeLimiter) Lockouts(ctx context.Context, group string, counter func(string) protect.Counter) ([]protect.Lockout, error) {
+	if err := f.spy.called(ctx, "Lockouts"); err != nil {
+		return nil, err
+	}
+	return f.real.Lockouts(ctx, group, counter)
+}
+
+func (f *fakeLimiter) ClearLockouts(ctx context.Context, group string, counters []protect.Counter) error {
+	if err := f.spy.called(ctx, "ClearLockouts"); err != nil {
+		return err
+	}
+	return f.real.ClearLockouts(ctx, group, counters)
 }
 
 // FakeHasher returns a working, cheap hasher, and the spy on its Hash and Verify.

@@ -3,6 +3,7 @@ package protecttest
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -16,7 +17,8 @@ import (
 )
 
 // LimiterSuite checks a [protect.Limiter] against its contract. It uses random
-// groups, so the limiter need not be empty.
+// groups, so the limiter need not be empty. Lockouts are checked only if it is a
+// [protect.LockoutLimiter].
 type LimiterSuite struct {
 	// New returns the limiter for one check. It may return the same one each time,
 	// unless FakeClock is set.
@@ -44,6 +46,9 @@ func (s LimiterSuite) Run(t *testing.T) {
 		{"a late refund leaves the next window alone", (*trial).lateRefund},
 		{"an abandoned hold becomes a failure", (*trial).abandonedHold},
 		{"parallel attempts get exactly the limit", (*trial).parallelAttempts},
+		{"a network's counter stands beside the other two", (*trial).threeCounters},
+		{"lockouts are listed and cleared", (*trial).lockouts},
+		{"a lockout's beginning is reported once", (*trial).lockoutBegins},
 	} {
 		run := func(t *testing.T) {
 			check.run(&trial{
@@ -249,4 +254,79 @@ func (t *trial) parallelAttempts() {
 	}
 	assert.Equal(t, 3, race(func(int) string { return "a" }))
 	assert.Equal(t, 7, race(func(i int) string { return fmt.Sprint("client", i) }))
+}
+
+func (t *trial) threeCounters() {
+	inNetwork := func(client string) protect.Reservation {
+		r := t.claim(client)
+		r.Counters = slices.Insert(r.Counters, 1, protect.Counter{Client: "2001:db8::/48", Failures: 2, Window: time.Hour})
+		return r
+	}
+	for _, client := range []string{"2001:db8:0:1::/64", "2001:db8:0:2::/64"} {
+		r := inNetwork(client)
+		require.True(t, t.ask(r).Granted)
+		t.settle(r, true)
+	}
+	assert.Positive(t, t.ask(inNetwork("2001:db8:0:3::/64")).RetryAfter)
+	t.hold("2001:db8:1:1::/64")
+}
+
+func (t *trial) counter(client string) protect.Counter {
+	return t.claim(client).Counters[1-min(len(client), 1)]
+}
+
+func (t *trial) lockouts() {
+	limiter, ok := t.limiter.(protect.LockoutLimiter)
+	if !ok {
+		return
+	}
+	requireListed := func(want map[string]time.Duration) {
+		t.Helper()
+		all, err := limiter.Lockouts(t.Context(), t.group, t.counter)
+		require.NoError(t, err)
+		require.Len(t, all, len(want))
+		for _, lockout := range all {
+			assert.WithinDuration(t, time.Now().Add(want[lockout.Client]), lockout.Until, time.Minute, "client %q", lockout.Client)
+		}
+	}
+	t.fail("in another group", 3)
+	t.group, t.link.Failures = newGroup(), 12
+	requireListed(nil)
+	t.fail("192.0.2.1", 3)
+	t.fail("nearly", 2)
+	t.client.Window = moment
+	t.fail("ended", 3)
+	t.client.Window, t.lease = time.Hour, moment
+	for range 3 {
+		t.hold("abandoned")
+	}
+	time.Sleep(moment + slack)
+	t.lease = time.Hour
+	t.blockedFor("abandoned")
+	requireListed(map[string]time.Duration{"192.0.2.1": time.Hour, "abandoned": time.Hour})
+	t.fail("last", 1)
+	requireListed(map[string]time.Duration{"192.0.2.1": time.Hour, "abandoned": time.Hour, "": 2 * time.Hour})
+
+	require.NoError(t, limiter.ClearLockouts(t.Context(), t.group, []protect.Counter{t.counter(""), t.counter("abandoned")}))
+	requireListed(map[string]time.Duration{"192.0.2.1": time.Hour})
+	underWay := t.hold("abandoned")
+	require.NoError(t, limiter.ClearLockouts(t.Context(), t.group, []protect.Counter{t.counter("abandoned")}))
+	t.settle(underWay, true)
+	t.fail("abandoned", 2)
+	t.fail("nearly", 1)
+	requireListed(map[string]time.Duration{"192.0.2.1": time.Hour, "abandoned": time.Hour, "nearly": time.Hour})
+}
+
+func (t *trial) lockoutBegins() {
+	t.link.Failures = 4
+	var begun []string
+	for i, client := range []string{"a", "a", "a", "b"} {
+		r := t.hold(client)
+		r.OnLockout = func(lockout protect.Lockout) { begun = append(begun, fmt.Sprintf("%d:%s", i, lockout.Client)) }
+		t.settle(r, true)
+		t.settle(r, true)
+	}
+	if _, ok := t.limiter.(protect.LockoutLimiter); ok || begun != nil {
+		assert.Equal(t, []string{"2:a", "3:"}, begun)
+	}
 }

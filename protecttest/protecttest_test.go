@@ -1,6 +1,7 @@
 package protecttest_test
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -61,4 +62,16 @@ func TestUnlockPassesTheGuardWithoutHashing(t *testing.T) {
 		assert.Equal(t, http.StatusFound, visit(r))
 	}
 	assert.Zero(t, spy.Calls("Verify"))
+}
+
+func TestLimiterWithOnlyTheFirstMethodsPasses(t *testing.T) {
+	protecttest.LimiterSuite{FakeClock: true, New: func(*testing.T) protect.Limiter { return firstMethods{protect.NewMemoryLimiter(0)} }}.Run(t)
+}
+
+// firstMethods knows nothing of lockouts.
+type firstMethods struct{ protect.Limiter }
+
+func (l firstMethods) Settle(ctx context.Context, r protect.Reservation, failed bool) error {
+	r.OnLockout = nil
+	return l.Limiter.Settle(ctx, r, failed)
 }

@@ -49,7 +49,7 @@ func (a *app) addProtection(ctx context.Context, logger *slog.Logger) (err error
 	}
 	cfg := protect.Config{
 		Store: a.records, Keys: protect.Keys{[]byte(a.secret)}, RequireRecord: true,
-		BackendTimeout: a.timeout, Logger: logger, OnEvent: a.activity.record,
+		Limits: protect.Limits{SharedAddresses: a.sharedAddresses}, BackendTimeout: a.timeout, Logger: logger, OnEvent: a.activity.record,
 	}
 	if a.redis != "" {
 		server, err := redis.ParseURL(a.redis)
@@ -88,8 +88,7 @@ func (a *app) addProtection(ctx context.Context, logger *slog.Logger) (err error
 
 func (a *app) routes() http.Handler {
 	mux := http.NewServeMux()
-	a.api.Mount(mux)
-	a.api.MountInvites(mux)
+	a.api.MountAll(mux)
 	a.mountLinkRoutes(mux)
 	a.mountDashboard(mux)
 	mux.Handle("GET /health", a.api.Handle(func(w http.ResponseWriter, r *http.Request) error {

@@ -22,6 +22,7 @@ type options struct {
 	addr, db, redis           string
 	trustedProxies, domains   []string
 	freePlan, signup          bool
+	sharedAddresses           bool
 	timeout                   time.Duration
 	apiKey, viewerKey, secret string
 }
@@ -48,6 +49,7 @@ func readOptions(args []string) (options, error) {
 	flags.StringVar(&o.db, "db", "shortener.db", "SQLite file, or postgres:// URL")
 	flags.StringVar(&o.redis, "redis", "", "redis:// URL for guess counters (default: the database)")
 	flags.BoolVar(&o.signup, "signup", true, "let anybody use POST /create")
+	flags.BoolVar(&o.sharedAddresses, "shared-addresses", false, "let each right entry earn its address one more wrong one")
 	flags.DurationVar(&o.timeout, "backend-timeout", 2*time.Second, "deadline of each call to the database or Redis")
 	proxies := flags.String("trusted-proxies", "", "comma-separated CIDRs whose X-Forwarded-For is believed")
 	domains := flags.String("domains", "", "comma-separated host names; the first is the default")

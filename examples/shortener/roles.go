@@ -61,7 +61,7 @@ func (a *app) allow(who role, action api.Action) error {
 	case who == viewer:
 		return api.ErrForbidden
 	}
-	if a.freePlan && action != api.ActionRemove && action != api.ActionRevoke && action != actionReviewInvites {
+	if a.freePlan && action != api.ActionRemove && action != api.ActionRevoke && action != api.ActionLockouts && action != actionReviewInvites {
 		return api.ErrFeatureNotEnabled
 	}
 	return nil

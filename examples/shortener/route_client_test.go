@@ -38,6 +38,7 @@ func TestRoutes(t *testing.T) {
 		{"self-managed", testSelfManaged, nil},
 		{"password for visitors", testPasswordForVisitors, nil},
 		{"one counter", testOneCounter, nil},
+		{"lockouts", testLockouts, []string{"-shared-addresses"}},
 		{"typed differently", testTypedDifferently, nil},
 		{"crossed passes", testCrossedPasses, []string{"-domains", "a.test,b.test"}},
 		{"expired", testExpired, nil},

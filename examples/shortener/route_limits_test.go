@@ -68,3 +68,18 @@ func testExpired(t *testing.T, s site) {
 	s.Want("410", "POST /one", "password=open+sesame", formType)
 	require.Equal(t, "false", s.Want("200", "GET /api/links/slug/one", "").Field("is_active"))
 }
+
+func testLockouts(t *testing.T, s site) {
+	id := s.locked("one")
+	lockouts, verify, cookie := "/api/link-lockouts/"+id, "POST /api/links/"+id+"/verify", s.cookie(id)
+	for range 5 + 1 { // the right entry has earned one
+		s.Want("403 wrong_password", verify, wrong)
+	}
+	s.Want("403 rate_limited", verify, right)
+	s.Want("401 unauthenticated", "GET "+lockouts, "")
+	s.Want("403 forbidden", "DELETE "+lockouts, "", viewerKey)
+	require.Contains(t, s.Want("200", "GET "+lockouts, "", ownerKey).Body, `"client":"127.0.0.1"`)
+	s.Want("200", "DELETE "+lockouts, "", ownerKey)
+	s.Opens("200", verify, right)
+	s.Opens("302", "GET /one", "", cookie)
+}

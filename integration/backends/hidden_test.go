@@ -98,6 +98,7 @@ func TestGrantsAreCheckedAndTheLeastAreEnough(t *testing.T) {
 			require.NoError(t, verify(t, newGate(t, protect.Config{Store: s}), "hunter2"))
 			assert.Zero(t, count(t, r.admin, "protect_counters WHERE name = 'expired'"))
 			protecttest.StoreSuite{Store: s}.Run(t)
+			protecttest.LimiterSuite{New: func(*testing.T) protect.Limiter { return s }}.Run(t)
 		})
 	}
 }

@@ -84,7 +84,7 @@ func (m *machine) useInvite(t *rapid.T) {
 			want = protect.ErrUnprotected
 		}
 	case i.listedOn(l):
-		want = l.guess(client, l.secret) // under the same limits, and no failure
+		want = l.attempt(client, true, false) // under the same limits, and no failure
 		if way == "login" {
 			try, kind, lifetime = gate.Login, token, tokenLifetime
 		}

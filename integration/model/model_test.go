@@ -2,6 +2,7 @@ package model
 
 import (
 	"bytes"
+	"context"
 	"flag"
 	"log"
 	"log/slog"
@@ -33,15 +34,16 @@ func TestMain(m *testing.M) {
 func TestGateAgreesWithTheModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rapid.SyncTest(t, func(t *rapid.T) {
-			m := &machine{store: store.NewMemory(), limiter: protect.NewMemoryLimiter(0), links: []*linkModel{
+			m := &machine{announced: map[string][]protect.Lockout{}, store: store.NewMemory(), limiter: protect.NewMemoryLimiter(0), links: []*linkModel{
 				{link: protect.Link{ID: "1", Domain: "a.example", Code: "same"}, kind: protect.TypeNone},
 				{link: protect.Link{ID: "2", Domain: "b.example", Code: "same"}, kind: protect.TypeNone},
 			}}
+			m.sharedAddresses = rapid.Bool().Draw(t, "shared addresses")
 			m.rotateKey(t)
 			m.set(t)
 			t.Repeat(map[string]func(*rapid.T){
 				"set": m.set, "change": m.change, "edit": m.edit, "remove": m.remove, "revoke": m.revoke,
-				"guess": m.guess, "guess repeatedly": m.guessRepeatedly, "grant": m.grant,
+				"guess": m.guess, "guess repeatedly": m.guessRepeatedly, "grant": m.grant, "clear lockouts": m.clearLockouts,
 				"invite": m.invite, "withdraw": m.withdraw, "use invite": m.useInvite, "use an invite again": m.useInvite,
 				"rotate key": m.rotateKey, "advance time": m.advanceTime, "": m.check,
 			})
@@ -65,10 +67,15 @@ type machine struct {
 	links    []*linkModel
 	passes   []heldPass
 	invites  []*inviteModel
+
+	sharedAddresses bool
+	announced       map[string][]protect.Lockout // by link ID, since the last check
 }
 
 func (m *machine) pick(t *rapid.T) (*protect.Gate, *linkModel) {
-	return m.replicas[rapid.IntRange(0, 1).Draw(t, "replica")], m.links[rapid.IntRange(0, 1).Draw(t, "link")]
+	l := m.links[rapid.IntRange(0, 1).Draw(t, "link")]
+	l.replica = rapid.IntRange(0, 1).Draw(t, "replica")
+	return m.replicas[l.replica], l
 }
 
 func (m *machine) hold(kind passKind, pass protect.Pass, l *linkModel, lifetime time.Duration) {
@@ -83,7 +90,7 @@ func drawAttempt(t *rapid.T, l *linkModel) (protect.Attempt, error) {
 }
 
 func clientOf(n int) protect.Client {
-	return protect.Client{IP: netip.AddrFrom4([4]byte{192, 0, 2, byte(n)})}
+	return protect.Client{IP: netip.MustParseAddr(clients[n].address)}
 }
 
 func (m *machine) set(t *rapid.T) {
@@ -160,6 +167,28 @@ func (m *machine) guessRepeatedly(t *rapid.T) {
 	}
 }
 
+func (m *machine) clearLockouts(t *rapid.T) {
+	gate, l := m.pick(t)
+	require.NoError(t, gate.ClearLockouts(t.Context(), l.link))
+	for _, lockout := range l.lockouts() {
+		delete(l.failures, lockout.Client)
+	}
+}
+
+func (m *machine) onEvent(_ context.Context, e protect.Event) {
+	if e.Outcome == protect.OutcomeLockedOut {
+		m.announced[e.Link.ID] = append(m.announced[e.Link.ID], e.Lockout)
+	}
+}
+
+func (m *machine) checkLockouts(t *rapid.T, gate *protect.Gate, l *linkModel) {
+	listed, err := gate.Lockouts(t.Context(), l.link)
+	require.NoError(t, err)
+	require.ElementsMatch(t, l.lockouts(), listed)
+	require.ElementsMatch(t, l.began, m.announced[l.link.ID])
+	l.began, m.announced[l.link.ID] = nil, nil
+}
+
 func (m *machine) grant(t *rapid.T) {
 	gate, l := m.pick(t)
 	pass, err := gate.GrantAccess(t.Context(), l.link, accessLifetime)
@@ -180,10 +209,16 @@ func (m *machine) rotateKey(t *rapid.T) {
 		keys = append(keys, bytes.Repeat([]byte{key}, 32))
 	}
 	m.replicas = nil
+	limits := limits
+	limits.SharedAddresses = m.sharedAddresses
+	for _, l := range m.links {
+		l.sharedAddresses = m.sharedAddresses
+		l.forgetCredits()
+	}
 	for i := range 2 {
 		gate, err := protect.New(protect.Config{
 			Store: m.store, Limiter: m.limiter, Keys: keys, Limits: limits, UnlockLifetime: cookieLifetime,
-			Hasher: protect.PBKDF2(1 + i), Logger: slog.New(slog.DiscardHandler),
+			Hasher: protect.PBKDF2(1 + i), Logger: slog.New(slog.DiscardHandler), OnEvent: m.onEvent,
 		})
 		require.NoError(t, err)
 		m.replicas = append(m.replicas, gate)
@@ -207,6 +242,7 @@ func (m *machine) check(t *rapid.T) {
 		require.Equal(t, l.hint, status.Hint)
 		require.Equal(t, l.kind == protect.TypeNone, gate.Check(status, protect.Proof{}) != protect.Locked)
 		m.checkInvites(t, gate, l)
+		m.checkLockouts(t, gate, l)
 		for _, p := range m.passes {
 			_, err := gate.Redeem(t.Context(), status, p.value, protect.Client{})
 			for as, opened := range map[passKind]bool{

@@ -1,6 +1,7 @@
 package released
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 	"time"
@@ -49,4 +50,30 @@ func testLockouts(t *testing.T, release *Release, b Backend) {
 	assert.ErrorIs(t, verify(t, gate, link, guessFrom("192.0.2.2", "9999")), protect.ErrWrongSecret, "one guess was left")
 	assertLockedOut(link, guessFrom("192.0.2.2", password), 15*time.Minute)
 	assert.NoError(t, verify(t, gate, link, guessFrom("192.0.2.3", password)), "nobody else is locked out")
+}
+
+func testLimitsBesideTodays(t *testing.T, release *Release, b Backend) {
+	link, old, cfg := linkNamed("launch"), release.Start(t, b, protect.Limits{}), b.Open(t)
+	cfg.Limits.SharedAddresses = true
+	gate, right, wrong := newGate(t, cfg), guessFrom("2001:db8::1", password), guessFrom("2001:db8::1", "9999")
+	old.Protect(link, protect.Protection{Password: password})
+	guessesAtTheRelease := func() (n int) {
+		for range 10 {
+			if _, err := old.Verify(link, wrong); errors.Is(err, protect.ErrWrongSecret) {
+				n++
+			}
+		}
+		return n
+	}
+	require.NoError(t, verify(t, gate, link, right))
+	assert.Equal(t, 5, guessesAtTheRelease(), "what today's replica has earned is its own")
+	assert.ErrorIs(t, verify(t, gate, link, wrong), protect.ErrWrongSecret)
+	assert.ErrorAs(t, verify(t, gate, link, right), new(*protect.LimitError))
+
+	lockouts, err := gate.Lockouts(t.Context(), link)
+	require.NoError(t, err)
+	require.Len(t, lockouts, 1)
+	assert.Equal(t, "2001:db8::/64", lockouts[0].Client)
+	require.NoError(t, gate.ClearLockouts(t.Context(), link))
+	assert.Equal(t, 5, guessesAtTheRelease())
 }

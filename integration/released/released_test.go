@@ -15,6 +15,7 @@ func TestLibrary(t *testing.T) {
 		scenario("passes keep their worth", testPasses)
 		scenario("cookies keep their names", testCookieNames)
 		scenario("both versions share one guess limit", testSharedGuessLimit)
+		scenario("the release keeps its limits beside today's", testLimitsBesideTodays)
 		scenario("the release reads today's writes", testReleaseReadsTodaysWrites)
 		if release.HasInvites {
 			scenario("invites and tickets keep their worth", testInvitesAndTickets)

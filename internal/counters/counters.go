@@ -6,6 +6,7 @@ package counters
 import (
 	"cmp"
 	"slices"
+	"time"
 )
 
 // Hold is an attempt that is reserved and not yet settled.
@@ -86,8 +87,9 @@ func Reserve(counters []Counter, id uint64, now, lease int64) (granted bool, wai
 	return true, 0
 }
 
-// Settle lifts a hold, and counts it if it failed. An unknown hold is ignored.
-func Settle(counters []Counter, id uint64, now int64, failed bool) {
+// Settle lifts a hold, and counts it if it failed. An unknown hold is ignored. For
+// each counter that this very failure filled, it calls filled.
+func Settle(counters []Counter, id uint64, now int64, failed bool, filled func(index int)) {
 	for i := range counters {
 		c := &counters[i]
 		c.Advance(now)
@@ -96,8 +98,27 @@ func Settle(counters []Counter, id uint64, now int64, failed bool) {
 			continue
 		}
 		c.Holds = slices.Delete(c.Holds, at, at+1)
-		if failed {
-			c.fail(now)
+		if !failed {
+			continue
 		}
+		if c.fail(now); c.Failures == c.Limit {
+			filled(i)
+		}
+	}
+}
+
+// LockedFor is how long failures alone will keep the counter full, or 0.
+func (c *Counter) LockedFor(now int64) time.Duration {
+	if c.Advance(now); c.Failures < c.Limit {
+		return 0
+	}
+	return time.Duration(c.Ends-now) * time.Millisecond
+}
+
+// Clear forgets the counters' failures. Attempts under way keep their holds.
+func Clear(counters []Counter, now int64) {
+	for i := range counters {
+		counters[i].Advance(now)
+		counters[i].Failures, counters[i].Ends = 0, 0
 	}
 }

@@ -31,7 +31,7 @@ func TestRefusalHoldsNothing(t *testing.T) {
 	assert.False(t, granted)
 	assert.Zero(t, wait)
 
-	Settle(counters, 1, 10, true)
+	Settle(counters, 1, 10, true, func(int) {})
 	granted, wait = Reserve(counters, 2, 30, 50)
 	assert.False(t, granted)
 	assert.EqualValues(t, 80, wait)

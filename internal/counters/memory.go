@@ -2,7 +2,9 @@ package counters
 
 import (
 	"hash/maphash"
+	"maps"
 	"math"
+	"slices"
 	"sync"
 	"time"
 )
@@ -23,6 +25,10 @@ type Memory struct {
 	clients, blocked, links counterTable
 	// holding has the few counters with attempts in flight, in place of a table.
 	holding map[uint64]heldCounter
+	// lockedOut names, by group, the clients whose counters were last seen full, with
+	// when that ends. The tables have only hashes of names.
+	lockedOut      map[string]map[string]int64
+	lockedOutCount int
 }
 
 type heldCounter struct {
@@ -33,7 +39,7 @@ type heldCounter struct {
 // NewMemory returns tables that each hold up to capacity counters.
 func NewMemory(capacity int) *Memory {
 	return &Memory{
-		seed: maphash.MakeSeed(), started: time.Now(), holding: map[uint64]heldCounter{},
+		seed: maphash.MakeSeed(), started: time.Now(), holding: map[uint64]heldCounter{}, lockedOut: map[string]map[string]int64{},
 		clients: counterTable{capacity: capacity},
 		blocked: counterTable{capacity: capacity},
 		links:   counterTable{capacity: capacity},
@@ -59,7 +65,46 @@ func (m *Memory) Step(group string, rules []Rule, change func(counters []Counter
 	change(counters, now)
 	for i, c := range rules {
 		m.keep(keys[i], heldCounter{counters[i], c.Client == ""}, now)
+		if counters[i].Failures >= c.Failures {
+			m.noteLockout(group, c.Client, counters[i].Ends, now)
+		}
 	}
+}
+
+// LockedOut returns the clients of a group that may be locked out.
+func (m *Memory) LockedOut(group string) []string {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Collect(maps.Keys(m.lockedOut[group]))
+}
+
+// noteLockout makes room among a few random names: those that have ended, or any when full.
+func (m *Memory) noteLockout(group, client string, ends, now int64) {
+	if _, known := m.lockedOut[group][client]; !known {
+		seen := 0
+		for other, clients := range m.lockedOut {
+			for name, until := range clients {
+				if until <= now || m.lockedOutCount >= m.blocked.capacity {
+					delete(clients, name)
+					m.lockedOutCount--
+				}
+				if seen++; seen%sweepSample == 0 {
+					break
+				}
+			}
+			if len(clients) == 0 {
+				delete(m.lockedOut, other)
+			}
+			if seen >= evictSample {
+				break
+			}
+		}
+		m.lockedOutCount++
+	}
+	if m.lockedOut[group] == nil {
+		m.lockedOut[group] = map[string]int64{}
+	}
+	m.lockedOut[group][client] = ends
 }
 
 // take removes a counter from wherever it is kept.

@@ -29,7 +29,7 @@ func guess(m *Memory, group, client string, n int) int {
 		if !reserve(m, group, client, id) {
 			return i
 		}
-		m.Step(group, rulesOf(client), func(counters []Counter, now int64) { Settle(counters, id, now, true) })
+		m.Step(group, rulesOf(client), func(counters []Counter, now int64) { Settle(counters, id, now, true, func(int) {}) })
 	}
 	return n
 }
@@ -76,4 +76,24 @@ func TestLimiterCleansUpAsItGoes(t *testing.T) {
 		assert.Less(t, len(m.holding), 100)
 		assert.Less(t, m.clients.size+m.links.size, 2000)
 	})
+}
+
+func TestNamesOfLockoutsAreBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := NewMemory(50)
+		for i := range 500 {
+			guess(m, fmt.Sprint("link", i/2), fmt.Sprint("client", i), 5)
+		}
+		assert.LessOrEqual(t, m.lockedOutCount, 50)
+		assert.LessOrEqual(t, len(m.lockedOut), 50)
+		assert.Contains(t, m.LockedOut("link249"), "client499")
+	})
+}
+
+func TestCreditsAreBounded(t *testing.T) {
+	c := NewCredits()
+	for i := range maxAccounts + 100 {
+		c.Earn(fmt.Sprint(i), time.Hour)
+	}
+	assert.Len(t, c.accounts, maxAccounts)
 }

@@ -3,6 +3,7 @@ package counters
 import (
 	"math"
 	"net/netip"
+	"strings"
 	"sync"
 	"time"
 
@@ -39,6 +40,9 @@ func Party(ip netip.Addr) string {
 	return Client(ip)
 }
 
+// IsNetwork reports whether a name from Party is an IPv6 network's.
+func IsNetwork(name string) bool { return strings.HasSuffix(name, "/48") }
+
 // Throttle is one token bucket per client. A nil Throttle allows everything.
 type Throttle struct {
 	rate    rate.Limit
@@ -69,7 +73,7 @@ func (t *Throttle) Wait(client string) time.Duration {
 	now := time.Now()
 	bucket := t.buckets[client]
 	if bucket == nil {
-		t.makeRoom(now)
+		makeRoom(t.buckets, maxBuckets, func(b *rate.Limiter) bool { return b.TokensAt(now) >= float64(t.burst) })
 		bucket = rate.NewLimiter(t.rate, t.burst)
 		t.buckets[client] = bucket
 	}
@@ -80,12 +84,12 @@ func (t *Throttle) Wait(client string) time.Duration {
 	return max(time.Duration(seconds*float64(time.Second)), time.Millisecond)
 }
 
-// makeRoom drops a few buckets that have refilled, or any one when full.
-func (t *Throttle) makeRoom(now time.Time) {
+// makeRoom looks at a few random entries, and drops those that are idle, or any when full.
+func makeRoom[Value any](entries map[string]Value, capacity int, idle func(Value) bool) {
 	seen := 0
-	for client, bucket := range t.buckets {
-		if len(t.buckets) >= maxBuckets || bucket.TokensAt(now) >= float64(t.burst) {
-			delete(t.buckets, client)
+	for key, value := range entries {
+		if len(entries) >= capacity || idle(value) {
+			delete(entries, key)
 		}
 		if seen++; seen == sweepSample {
 			return

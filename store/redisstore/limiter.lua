@@ -1,10 +1,12 @@
--- Limiter steps of one link, in order; it mirrors internal/tally. Times are the
+-- Limiter steps of one link, in order; it mirrors internal/counters. Times are the
 -- server's, in ms.
--- KEYS: one hash per counter, with fields failures, ends and hold:<id> = due.
+-- KEYS: one hash per counter, with fields failures, ends and hold:<id> = due. A further
+-- key is the index of lockouts, a hash from client to when its lockout ends.
 -- ARGV, for each step: action, hold field, lease, number of counters, and for each
 -- counter its index in KEYS, limit and window.
 -- Returns, for each step: -1 if granted, -2 if one of its counters is unreadable,
--- else the wait (0: only holds are in the way).
+-- else the wait (0: only holds are in the way). Then, for each of its counters, how long
+-- a lockout lasts that a failure has just begun or that inspect has found, or 0.
 local GRANTED, UNREADABLE = -1, -2
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -67,17 +69,35 @@ local function reserve(own, hold, lease)
   return GRANTED
 end
 
-local function settle(own, hold, failed)
-  for _, c in ipairs(own) do
+local function settle(own, hold, failed, waits)
+  for i, c in ipairs(own) do
     if c.holds[hold] then
       c.holds[hold], c.count, c.changed = nil, c.count - 1, true
       table.insert(c.lifted, hold)
       if failed then
         fail(c, now)
+        waits[i] = c.failures == c.limit and c.ends - now
       end
     end
   end
-  return 0
+end
+
+-- A fault of the index must fail no attempt, so its first write may fail silently.
+local function addToIndex(index, c)
+  local client = string.match(c.key, '}:(.+)$')
+  local added = client and redis.pcall('HSET', index, client, c.ends)
+  if added ~= 1 and not (added == 0 and c.changed) then
+    return
+  end
+  local fields, last = redis.call('HGETALL', index), 0
+  for f = 1, #fields, 2 do
+    local ends = tonumber(fields[f + 1]) or 0
+    if ends <= now then
+      redis.call('HDEL', index, fields[f])
+    end
+    last = math.max(last, ends)
+  end
+  redis.call('PEXPIREAT', index, last)
 end
 
 local function save(c)
@@ -113,17 +133,33 @@ while at <= #ARGV do
     unreadable = unreadable or own[i].unreadable
   end
   at = at + 4 + 3 * #own
+  local answer, waits = 0, {}
   if unreadable then
-    table.insert(answers, UNREADABLE)
+    answer = UNREADABLE
   elseif action == 'reserve' then
-    table.insert(answers, reserve(own, hold, lease))
+    answer = reserve(own, hold, lease)
+  elseif action == 'inspect' then
+    for i, c in ipairs(own) do
+      waits[i] = c.failures >= c.limit and c.ends - now
+    end
+  elseif action == 'clear' then
+    for _, c in ipairs(own) do
+      c.failures, c.ends, c.changed = 0, 0, true
+    end
   else
-    table.insert(answers, settle(own, hold, action == 'fail'))
+    settle(own, hold, action == 'fail', waits)
+  end
+  table.insert(answers, answer)
+  for i = 1, #own do
+    table.insert(answers, waits[i] or 0)
   end
 end
 for _, c in ipairs(counters) do
   if c.changed then
     save(c)
+  end
+  if KEYS[#counters + 1] and not c.unreadable and c.failures >= c.limit then
+    addToIndex(KEYS[#counters + 1], c)
   end
 end
 return answers

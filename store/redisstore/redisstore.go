@@ -30,7 +30,7 @@ type Config struct {
 
 const batchSize = 256
 
-// Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
+// Store is a [protect.Store] and a [protect.LockoutLimiter]. A gate that is given it as
 // its Store uses it as both. Calls that arrive together share their round trips to Redis.
 type Store struct {
 	router *router

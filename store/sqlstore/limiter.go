@@ -14,18 +14,28 @@ import (
 	"github.com/protect/protect/internal/counters"
 )
 
-// step is one call of Reserve or Settle, and its result.
+// step is one call of Reserve, Settle or ClearLockouts, and its result.
 type step struct {
 	protect.Reservation
-	settle, failed bool
+	action action
 
 	verdict protect.Verdict
+	begun   []protect.Lockout
 	err     error // for this step alone: one of its counters is unreadable
 }
 
+type action int
+
+const (
+	reserve action = iota
+	refund
+	fail
+	clearFailures
+)
+
 // Reserve implements [protect.Limiter].
 func (s *Store) Reserve(ctx context.Context, r protect.Reservation) (protect.Verdict, error) {
-	verdict, err := s.take(ctx, step{Reservation: r})
+	verdict, err := s.take(ctx, step{Reservation: r, action: reserve})
 	if verdict.Granted {
 		s.sweepIfDue(ctx)
 	}
@@ -34,8 +44,54 @@ func (s *Store) Reserve(ctx context.Context, r protect.Reservation) (protect.Ver
 
 // Settle implements [protect.Limiter].
 func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) error {
-	_, err := s.take(ctx, step{Reservation: r, settle: true, failed: failed})
+	one := step{Reservation: r, action: refund}
+	if failed {
+		one.action = fail
+	}
+	_, err := s.take(ctx, one)
 	return err
+}
+
+// ClearLockouts implements [protect.LockoutLimiter].
+func (s *Store) ClearLockouts(ctx context.Context, group string, locked []protect.Counter) error {
+	_, err := s.take(ctx, step{Reservation: protect.Reservation{Group: group, Counters: locked}, action: clearFailures})
+	return err
+}
+
+// Lockouts implements [protect.LockoutLimiter].
+func (s *Store) Lockouts(ctx context.Context, group string, counter func(client string) protect.Counter) ([]protect.Lockout, error) {
+	// ";" follows ":", so this is the range of names that start with the group's.
+	query := s.grammar.query("SELECT name, state, {now} FROM protect_counters") +
+		" WHERE name >= " + s.grammar.literal(group+":") + " AND name < " + s.grammar.literal(group+";")
+	var all []protect.Lockout
+	err := s.call(ctx, func() error {
+		rows, err := s.db.QueryContext(ctx, query)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = rows.Close() }()
+		for all = nil; rows.Next(); {
+			var name string
+			var state []byte
+			var now int64
+			if err := rows.Scan(&name, &state, &now); err != nil {
+				return err
+			}
+			rule := counter(strings.TrimPrefix(name, group+":"))
+			own, err := decodeCounter(name, state, rule)
+			if err != nil {
+				return err
+			}
+			if wait := own.LockedFor(now); wait > 0 {
+				all = append(all, protect.Lockout{Client: rule.Client, Until: time.Now().Add(wait)})
+			}
+		}
+		return rows.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	return all, nil
 }
 
 func (s *Store) take(ctx context.Context, one step) (protect.Verdict, error) {
@@ -45,6 +101,11 @@ func (s *Store) take(ctx context.Context, one step) (protect.Verdict, error) {
 	}
 	one.Counters = slices.Clone(one.Counters)
 	one, err := s.steps.Do(ctx, batchKey, one)
+	for _, lockout := range one.begun {
+		if one.OnLockout != nil {
+			one.OnLockout(lockout)
+		}
+	}
 	return one.verdict, cmp.Or(err, one.err)
 }
 
@@ -52,7 +113,7 @@ func (s *Store) take(ctx context.Context, one step) (protect.Verdict, error) {
 // rows, creating them if need be.
 func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 	names := counterNames(steps)
-	if !slices.ContainsFunc(steps, func(one step) bool { return one.settle }) {
+	if !slices.ContainsFunc(steps, func(one step) bool { return one.action != reserve }) {
 		// A refusal needs only one consistent read, so a blocked client takes no lock.
 		stored, err := s.read(ctx, countersQuery, names)
 		if err != nil || len(apply(steps, stored)) == 0 {
@@ -93,17 +154,22 @@ func apply(steps []step, stored answer) (changed map[string]counters.Counter) {
 	for i := range steps {
 		one := &steps[i]
 		var own []counters.Counter
-		one.verdict = protect.Verdict{}
+		one.verdict, one.begun = protect.Verdict{}, nil
 		if own, one.err = countersOf(one.Reservation, changed, stored); one.err != nil {
 			continue
 		}
-		if one.settle {
-			counters.Settle(own, one.ID, stored.now, one.failed)
-		} else {
+		switch one.action {
+		case reserve:
 			granted, wait := counters.Reserve(own, one.ID, stored.now, one.Lease.Milliseconds())
 			one.verdict = protect.Verdict{Granted: granted, RetryAfter: time.Duration(wait) * time.Millisecond}
+		case clearFailures:
+			counters.Clear(own, stored.now)
+		default:
+			counters.Settle(own, one.ID, stored.now, one.action == fail, func(at int) {
+				one.begun = append(one.begun, protect.Lockout{Client: one.Counters[at].Client, Until: time.Now().Add(own[at].LockedFor(stored.now))})
+			})
 		}
-		if one.settle || one.verdict.Granted {
+		if one.action != reserve || one.verdict.Granted {
 			for at, c := range one.Counters {
 				changed[counterName(one.Group, c)] = own[at]
 			}
@@ -119,13 +185,22 @@ func countersOf(r protect.Reservation, changed map[string]counters.Counter, stor
 		if counter, ok := changed[name]; ok {
 			own[i] = counter
 		} else if state, ok := stored.values[name]; ok {
-			if err := json.Unmarshal(state, &own[i]); err != nil {
-				return nil, fmt.Errorf("sqlstore: counter %s is unreadable: %w", name, err)
+			var err error
+			if own[i], err = decodeCounter(name, state, c); err != nil {
+				return nil, err
 			}
 		}
 		own[i].Limit, own[i].Window = c.Failures, c.Window.Milliseconds()
 	}
 	return own, nil
+}
+
+func decodeCounter(name string, state []byte, rule protect.Counter) (counters.Counter, error) {
+	counter := counters.Counter{Limit: rule.Failures, Window: rule.Window.Milliseconds()}
+	if err := json.Unmarshal(state, &counter); err != nil {
+		return counter, fmt.Errorf("sqlstore: counter %s is unreadable: %w", name, err)
+	}
+	return counter, nil
 }
 
 type counterRow struct {
@@ -138,7 +213,7 @@ func (s *Store) upsertCounters(ctx context.Context, tx *sql.Conn, rows []counter
 		return nil
 	}
 	// Drivers cache each statement that has parameters, so only the few small ones get any.
-	bind := s.driver.bindsSafely && len(rows) <= 2
+	bind := s.driver.bindsSafely && len(rows) <= 3
 	var args []any
 	values := make([]string, len(rows))
 	for i, row := range rows {

@@ -33,7 +33,7 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-// Store is a [protect.Store] and a [protect.Limiter]. A gate that is given it as
+// Store is a [protect.Store] and a [protect.LockoutLimiter]. A gate that is given it as
 // its Store uses it as both. Calls that arrive together share their round trips to the
 // database, and expired counters are cleared as it is used.
 type Store struct {
