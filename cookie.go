@@ -21,7 +21,8 @@ type Pass struct {
 	// [Config.AskEveryTime] an unlock cookie's Value is empty.
 	Value   Secret
 	Expires time.Time
-	// Session is set on an unlock cookie that should end with the browser session.
+	// Session is set on an unlock cookie that should end with the browser session,
+	// which an invite's never does.
 	Session bool
 	// Ticket opens the link for 30 seconds, even under AskEveryTime, to carry a
 	// visitor across a redirect. It is set only for [Attempt.WantTicket].
@@ -66,7 +67,7 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 // [ErrInviteNotAccepted] if [Gate.AcceptInvite] would work, or else says why not.
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
 	if invites.IsToken(string(token)) {
-		return Pass{}, g.previewInvite(ctx, status.Link, token)
+		return Pass{}, g.previewInvite(ctx, status.Link, token, client)
 	}
 	event := Event{Outcome: OutcomeInvalid, Link: status.Link, Channel: ChannelAccess, Client: client}
 	expires, ok := g.passes.openAccess(&status, token)
@@ -108,13 +109,23 @@ func newPasses(keys Keys, unlockLifetime, tokenLifetime time.Duration, askEveryT
 	}, nil
 }
 
-// until returns the end of a pass, which outlasts neither invite nor token.
+// until returns the end of a pass, which outlasts no invite, access token or claim.
 func (in *admitted) until(lifetime time.Duration) time.Time {
 	expires := time.Now().Add(lifetime)
-	if end := cmp.Or(in.invite.ExpiresAt, in.notAfter); !end.IsZero() && end.Before(expires) {
-		return end
+	for _, end := range [...]time.Time{in.invite.ExpiresAt, in.notAfter} {
+		if !end.IsZero() && end.Before(expires) {
+			expires = end
+		}
 	}
 	return expires
+}
+
+// lifetime is how long an entry keeps a visitor in.
+func (p *passes) lifetime() time.Duration {
+	if p.askEveryTime {
+		return ticketLifetime
+	}
+	return p.unlockLifetime
 }
 
 // open reports whether a proof opens a protected link, and through which invite.
@@ -146,7 +157,8 @@ func (p *passes) issueUnlock(in *admitted, withTicket bool) (Pass, error) {
 	var cookieErr, ticketErr error
 	pass := Pass{Invite: in.invite.ID}
 	if !p.askEveryTime {
-		pass.Expires, pass.Session = in.until(p.unlockLifetime), p.sessionCookie
+		// A recipient whose browser restarts may have no use left to come back with.
+		pass.Expires, pass.Session = in.until(p.unlockLifetime), p.sessionCookie && pass.Invite == ""
 		cookie, cookieErr = p.keys().cookie.Seal(in.status.binding(), pass.Expires, pass.Invite)
 	}
 	if withTicket {

@@ -67,6 +67,11 @@ const (
 type Client struct {
 	IP        netip.Addr
 	UserAgent string
+	// Claim, if set, is at least 26 random characters that one browser alone has, as
+	// from [crypto/rand.Text]. With the claim that spent a use, the same invite opens
+	// again for no further use, until the unlock that it gave ends. So an answer that
+	// is lost burns no invite. Package middleware sets it, and no [Event] has it.
+	Claim Secret `json:"-"`
 }
 
 // Event is one line of the audit trail. It never holds a secret. Channel and
@@ -103,7 +108,7 @@ func (a *audit) log() *slog.Logger {
 func (a *audit) emit(ctx context.Context, e Event) {
 	ctx = context.WithoutCancel(ctx)
 	e.Time = time.Now()
-	e.Client.UserAgent = printable(e.Client.UserAgent)
+	e.Client.UserAgent, e.Client.Claim = printable(e.Client.UserAgent), ""
 	if logger := a.log(); logger.Enabled(ctx, slog.LevelInfo) {
 		attrs := append(make([]slog.Attr, 0, 7),
 			slog.String("outcome", string(e.Outcome)), slog.String("link_id", e.Link.ID),

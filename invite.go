@@ -140,16 +140,21 @@ func inviteOf(e invites.Entry) Invite {
 // AcceptInvite spends one use of the invite whose token is attempt.Secret, and
 // returns an unlock cookie. No guess limit applies, though [Limits.RequestsPerSecond]
 // does. Call it only when a person has pressed a button, never for a GET: mail
-// scanners fetch links.
+// scanners fetch links. Set [Client.Claim], so that a second press does no harm.
 //
 // A dead token is [ErrInvalidToken], and also [ErrInviteUsedUp], [ErrInviteExpired]
-// or [ErrInviteWithdrawn]. What [Gate.Verify] asks of a direct caller holds here too.
+// or [ErrInviteWithdrawn], which a made-up one gets too. What [Gate.Verify] asks of
+// a direct caller holds here too.
 func (g *Gate) AcceptInvite(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	in, err := g.admit(ctx, link, attempt, func(record *Record) (Invite, error) {
 		if err := g.admission.checkThrottle(attempt.Client); err != nil {
 			return Invite{}, err
 		}
-		return inviteByToken(record, attempt.Secret)
+		entry, ok := record.invites.ByToken(string(attempt.Secret))
+		if !ok {
+			return Invite{}, ErrInviteWithdrawn
+		}
+		return inviteOf(entry), nil
 	})
 	if err != nil {
 		return Pass{}, alsoIfDead(err, ErrInvalidToken)
@@ -158,23 +163,16 @@ func (g *Gate) AcceptInvite(ctx context.Context, link Link, attempt Attempt) (Pa
 }
 
 // previewInvite says what AcceptInvite would, and spends and records nothing.
-func (g *Gate) previewInvite(ctx context.Context, link Link, token Secret) error {
+func (g *Gate) previewInvite(ctx context.Context, link Link, token Secret, client Client) error {
 	record, err := g.records.load(ctx, link)
 	if err != nil {
 		return err
 	}
-	_, err = inviteByToken(&record, token)
-	return fmt.Errorf("%w: %w", ErrInvalidToken, cmp.Or(err, ErrInviteNotAccepted))
-}
-
-// inviteByToken cannot tell a withdrawn invite from one that never was.
-func inviteByToken(record *Record, token Secret) (Invite, error) {
-	entry, ok := record.invites.ByToken(string(token))
-	if !ok {
-		return Invite{}, ErrInviteWithdrawn
+	err = ErrInviteWithdrawn
+	if entry, ok := record.invites.ByToken(string(token)); ok {
+		_, err = record.mayUse(&entry, client.Claim)
 	}
-	invite := inviteOf(entry)
-	return invite, invite.refusal(time.Now())
+	return fmt.Errorf("%w: %w", ErrInvalidToken, cmp.Or(err, ErrInviteNotAccepted))
 }
 
 func inviteByPassword(record *Record, typed Secret) (Invite, bool) {
@@ -188,15 +186,19 @@ func inviteByPassword(record *Record, typed Secret) (Invite, bool) {
 	return Invite{}, false
 }
 
-// refusal says why the invite cannot be used, if so.
-func (i Invite) refusal(now time.Time) error {
-	switch {
-	case !i.ExpiresAt.IsZero() && !now.Before(i.ExpiresAt):
-		return ErrInviteExpired
-	case i.MaxUses != 0 && i.Uses >= i.MaxUses:
-		return ErrInviteUsedUp
+// mayUse says why an invite lets nobody in, if so. If the claim has spent a use, and
+// so needs no other, it returns the end of the unlock which that gave.
+func (r *Record) mayUse(e *invites.Entry, claim Secret) (claimedUntil time.Time, err error) {
+	now := time.Now().UnixMilli()
+	switch until := r.claims.Until(e, string(claim)); {
+	case e.Expires != 0 && now >= e.Expires:
+		return time.Time{}, ErrInviteExpired
+	case now < until:
+		return time.UnixMilli(until), nil
+	case e.MaxUses != 0 && e.Uses >= e.MaxUses:
+		return time.Time{}, ErrInviteUsedUp
 	}
-	return nil
+	return time.Time{}, nil
 }
 
 func isDeadInvite(err error) bool {
@@ -214,32 +216,60 @@ func alsoIfDead(err, familiar error) error {
 
 // use is one visitor's request to spend a use, and its result.
 type use struct {
-	link   Link
-	epoch  epoch
-	invite Invite
-	left   <-chan struct{} // closed once the visitor has given up
-	err    error
+	link  Link
+	epoch epoch
+	claim Secret
+	left  <-chan struct{} // closed once the visitor has given up
+
+	invite       Invite
+	claimedUntil time.Time // see mayUse
+	err          error
+}
+
+// check fills the result in from a record. It returns the entry if a use is to be spent.
+func (u *use) check(r *Record, entries []invites.Entry) *invites.Entry {
+	at := indexOfInvite(entries, u.invite.ID)
+	if at < 0 || r.epoch != u.epoch {
+		u.err = ErrInviteWithdrawn
+		return nil
+	}
+	u.invite = inviteOf(entries[at])
+	if u.claimedUntil, u.err = r.mayUse(&entries[at], u.claim); u.err != nil || !u.claimedUntil.IsZero() {
+		return nil
+	}
+	return &entries[at]
 }
 
 // useInvite counts a use before the visitor is let in. Those who arrive together
 // share one write, or a crowd would spend its time losing races for the record.
-func (g *Gate) useInvite(ctx context.Context, in *admitted, attempt Attempt) error {
-	if err := in.invite.refusal(time.Now()); err != nil {
-		return err
+func (g *Gate) useInvite(ctx context.Context, record *Record, in *admitted, attempt Attempt) error {
+	u := use{
+		link: Link{ID: strings.Clone(in.status.Link.ID)}, epoch: in.status.epoch, invite: in.invite,
+		claim: Secret(strings.Clone(string(attempt.Client.Claim))), left: ctx.Done(),
 	}
-	if err := attempt.beforeUse(in.invite); err != nil {
-		return err
+	if u.check(record, slices.Collect(record.invites.All())) != nil {
+		err := attempt.beforeUse(u.invite)
+		if err != nil {
+			return err
+		}
+		// A write under way is seen through, so that it is audited even if the visitor
+		// hangs up, as the first half of a double click does.
+		ctx, cancel := g.waiting.start(context.WithoutCancel(ctx))
+		defer cancel()
+		if u, err = g.uses.Do(ctx, string(u.epoch[:])+u.link.ID, u); errors.Is(err, backend.ErrPanicked) {
+			return g.audit.fault(ctx, in.status.Link, unavailable("counting a use", err))
+		} else if err != nil {
+			return gaveUp(err)
+		}
 	}
-	link := Link{ID: strings.Clone(in.status.Link.ID)}
-	spent, err := g.uses.Do(ctx, string(in.status.epoch[:])+link.ID, use{link: link, epoch: in.status.epoch, invite: in.invite, left: ctx.Done()})
-	if errors.Is(err, backend.ErrPanicked) {
-		return g.audit.fault(ctx, link, unavailable("counting a use", err))
-	}
-	if err != nil {
-		return gaveUp(err)
-	}
-	in.invite = spent.invite
-	return spent.err
+	in.invite, in.notAfter, in.repeat = u.invite, u.claimedUntil, !u.claimedUntil.IsZero()
+	return u.err
+}
+
+// refuseUselessUse is the BeforeUse of a route whose pass would open nothing.
+func refuseUselessUse(Invite) error {
+	return &InputError{"invite", "this link asks every time, so nothing that this route returns would open it; " +
+		"the invite was not used, and works at the link's own address"}
 }
 
 func (a *Attempt) beforeUse(invite Invite) error {
@@ -264,17 +294,11 @@ func (g *Gate) spendUses(ctx context.Context, uses []use) error {
 				continue
 			default:
 			}
-			at := indexOfInvite(entries, u.invite.ID)
-			if at < 0 || r.epoch != u.epoch {
-				u.err = ErrInviteWithdrawn
-				continue
-			}
-			e := &entries[at]
-			if u.err = inviteOf(*e).refusal(now); u.err == nil {
+			if e := u.check(r, entries); e != nil {
 				e.Uses, e.FirstUsed, e.LastUsed = min(e.Uses, math.MaxInt32-1)+1, cmp.Or(e.FirstUsed, now.UnixMilli()), now.UnixMilli()
-				result = nil
+				r.claims = r.claims.With(e, string(u.claim), now.Add(g.passes.lifetime()).UnixMilli())
+				u.invite, result = inviteOf(*e), nil
 			}
-			u.invite = inviteOf(*e)
 		}
 		r.invites = invites.Pack(entries)
 		return result

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -301,6 +303,8 @@ func FuzzRecordWithInvites(f *testing.F) {
 	_, data := goldenInvites(f)
 	f.Add(data, string(golden(f, "invite-v2.txt")[:19]))
 	f.Add(data[:len(data)-8], "inv")
+	_, claimed := goldenClaims(f)
+	f.Add(claimed, string(golden(f, "invite-v3.txt")))
 	f.Add(data, strings.Fields(string(golden(f, "invite-v2.txt")))[1])
 	f.Fuzz(func(t *testing.T, data []byte, token string) {
 		var record protect.Record
@@ -311,14 +315,19 @@ func FuzzRecordWithInvites(f *testing.F) {
 			r.restore(record)
 			require.Equal(t, string(data), r.stored())
 			all := r.invites()
-			require.Equal(t, data[0] == 2, len(all) > 0)
-			if r.accept(protect.Invite{Token: protect.Secret(token)}) == nil {
-				require.Equal(t, strings.Fields(string(golden(t, "invite-v2.txt")))[1][13:], token[13:])
+			if data[0] < 3 {
+				require.Equal(t, data[0] == 2, len(all) > 0)
+			}
+			if r.claim(protect.Invite{Token: protect.Secret(token)}, myClaim) == nil {
+				require.Contains(t, []string{strings.Fields(string(golden(t, "invite-v2.txt")))[1][13:], string(golden(t, "invite-v3.txt")[13:])}, token[13:])
 			}
 			for _, invite := range all {
 				require.NoError(t, r.WithdrawInvite(t.Context(), launch, invite.ID))
 			}
-			require.Equal(t, byte(1), r.stored()[0])
+			require.Empty(t, r.invites())
+			if data[0] < 3 { // a later release's fields would stay
+				require.Equal(t, byte(1), r.stored()[0])
+			}
 		})
 	})
 }
@@ -368,5 +377,171 @@ func TestUsesOfImportedTwinsAreCountedApart(t *testing.T) {
 			require.NoError(t, err)
 			assert.Equal(t, 2, all[0].Uses)
 		}
+	})
+}
+
+const myClaim, otherClaim protect.Secret = "MYBROWSERSOWNRANDOMCLAIM22", "ANOTHERBROWSERSRANDOMCLAIM"
+
+func claiming(secret, claim protect.Secret) protect.Attempt {
+	return protect.Attempt{Secret: secret, Client: protect.Client{IP: client(0).IP, Claim: claim}, WantTicket: true}
+}
+
+func (r *rig) claim(invite protect.Invite, claim protect.Secret) error {
+	_, err := r.AcceptInvite(r.t.Context(), launch, claiming(invite.Token, claim))
+	return err
+}
+
+func TestUseBelongsToTheClaimThatSpentIt(t *testing.T) {
+	withRig(t, protect.Config{UnlockLifetime: time.Hour}, func(t *testing.T, r *rig) {
+		invite, other := r.invite(protect.Invite{MaxUses: 1}), r.invite(protect.Invite{MaxUses: 1})
+		r.trail.take()
+		first, err := r.AcceptInvite(t.Context(), launch, claiming(invite.Token, myClaim))
+		require.NoError(t, err)
+		assert.NotContains(t, r.stored(), myClaim)
+
+		time.Sleep(time.Hour - time.Millisecond)
+		again, err := r.replica().Verify(t.Context(), launch, claiming(invite.Password, myClaim))
+		require.NoError(t, err)
+		assert.True(t, first.Expires.Equal(again.Expires), "a repeat prolongs nothing")
+		assert.True(t, r.opens(again))
+		assert.NoError(t, r.claim(invite, myClaim))
+		_, err = r.Redeem(t.Context(), r.status(launch), invite.Token, protect.Client{Claim: myClaim})
+		assert.ErrorIs(t, err, protect.ErrInviteNotAccepted)
+		events := r.trail.take()
+		require.Len(t, events, 1, "a repeat is no second opening")
+		assert.Empty(t, string(events[0].Client.Claim))
+
+		assert.ErrorIs(t, r.claim(invite, otherClaim), protect.ErrInviteUsedUp)
+		assert.ErrorIs(t, r.claim(invite, ""), protect.ErrInviteUsedUp)
+		_, err = r.Login(t.Context(), launch, claiming(invite.Password, myClaim))
+		assert.ErrorIs(t, err, protect.ErrInviteUsedUp)
+		_, err = r.Verify(t.Context(), launch, claiming("wrong", myClaim))
+		assert.ErrorIs(t, err, protect.ErrWrongSecret, "a claim alone opens nothing")
+		require.NoError(t, r.claim(other, otherClaim))
+		assert.ErrorIs(t, r.claim(other, myClaim), protect.ErrInviteUsedUp, "nor does it hold for another invite")
+
+		time.Sleep(time.Millisecond)
+		assert.ErrorIs(t, r.claim(invite, myClaim), protect.ErrInviteUsedUp)
+		assert.Equal(t, 1, r.invites()[0].Uses)
+	})
+}
+
+func TestWhatEndsAClaim(t *testing.T) {
+	withRig(t, protect.Config{AskEveryTime: true}, func(t *testing.T, r *rig) {
+		kept := r.invite(protect.Invite{})
+		require.NoError(t, r.claim(kept, myClaim))
+		assert.EqualValues(t, 2, r.stored()[0], "an invite without a limit needs no claim")
+
+		guessable := r.invite(protect.Invite{MaxUses: 1})
+		require.NoError(t, r.claim(guessable, myClaim[1:]))
+		assert.ErrorIs(t, r.claim(guessable, myClaim[1:]), protect.ErrInviteUsedUp)
+
+		withdrawn := r.invite(protect.Invite{MaxUses: 1})
+		require.NoError(t, r.claim(withdrawn, myClaim))
+		assert.EqualValues(t, 3, r.stored()[0])
+		require.NoError(t, r.WithdrawInvite(t.Context(), launch, withdrawn.ID))
+		assert.ErrorIs(t, r.claim(withdrawn, myClaim), protect.ErrInviteWithdrawn)
+		assert.EqualValues(t, 2, r.stored()[0])
+
+		expiring, brief := r.invite(protect.Invite{MaxUses: 1, ExpiresAt: time.Now().Add(time.Second)}), r.invite(protect.Invite{MaxUses: 1})
+		require.NoError(t, r.claim(expiring, myClaim))
+		require.NoError(t, r.claim(brief, myClaim))
+		time.Sleep(29 * time.Second)
+		assert.ErrorIs(t, r.claim(expiring, myClaim), protect.ErrInviteExpired)
+		assert.NoError(t, r.claim(brief, myClaim))
+		time.Sleep(time.Second)
+		assert.ErrorIs(t, r.claim(brief, myClaim), protect.ErrInviteUsedUp, "it lasts as long as a ticket")
+		require.NoError(t, r.update(protect.Change{Hint: new("any write")}))
+		assert.EqualValues(t, 2, r.stored()[0])
+
+		require.NoError(t, r.claim(r.invite(protect.Invite{MaxUses: 1}), myClaim))
+		copied, err := r.PrepareCopy(t.Context(), launch)
+		require.NoError(t, err)
+		r.restore(copied)
+		assert.EqualValues(t, 1, r.stored()[0])
+	})
+}
+
+func TestParallelOpeningsCountBrowsers(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		replicas := []*rig{r, r.replica()}
+		r.store.Before("Put", takes(time.Millisecond))
+		many, one := r.invite(protect.Invite{MaxUses: 10}), r.invite(protect.Invite{MaxUses: 10})
+		claims := make([]protect.Secret, 100)
+		for i := range claims {
+			claims[i] = protect.Secret(rand.Text())
+		}
+		first := start(100, func(i int) error { return replicas[i%2].claim(many, claims[i]) })()
+		assert.Equal(t, 10, count(first, nil))
+		assert.Equal(t, first, start(100, func(i int) error { return replicas[i%2].claim(many, claims[i]) })(), "the same ten")
+
+		r.trail.take()
+		assert.Equal(t, 100, count(start(100, func(i int) error { return replicas[i%2].claim(one, myClaim) })(), nil))
+		assert.Equal(t, 1, r.invites()[1].Uses)
+		assert.Len(t, r.trail.take(), 1)
+	})
+}
+
+func TestOpeningIsAuditedThoughItsVisitorHungUp(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{MaxUses: 1})
+		r.trail.take()
+		r.store.Before("Put", takes(time.Second))
+		firstClick, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		_, _ = r.AcceptInvite(firstClick, launch, claiming(invite.Token, myClaim))
+		require.NoError(t, r.claim(invite, myClaim))
+		events := r.trail.take()
+		require.Len(t, events, 1)
+		assert.Equal(t, protect.OutcomeCorrect, events[0].Outcome)
+		assert.Equal(t, 1, events[0].Invite.Uses)
+	})
+}
+
+func TestClaimsAreBounded(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		oneTime, busy := r.invite(protect.Invite{MaxUses: 1}), r.invite(protect.Invite{MaxUses: 17})
+		require.NoError(t, r.claim(oneTime, myClaim))
+		claimOf := func(i int) protect.Secret { return myClaim + protect.Secret(strconv.Itoa(i)) }
+		for i := range 17 {
+			require.NoError(t, r.claim(busy, claimOf(i)))
+		}
+		assert.ErrorIs(t, r.claim(busy, claimOf(0)), protect.ErrInviteUsedUp)
+		assert.NoError(t, r.claim(busy, claimOf(1)))
+		assert.NoError(t, r.claim(oneTime, myClaim), "a busy invite pushes out only its own")
+
+		require.NoError(t, r.update(protect.Change{Hint: new(strings.Repeat("🔥", 200))}))
+		var last protect.Invite
+		for range 98 {
+			last = r.invite(protect.Invite{Name: strings.Repeat("🔥", 100), MaxUses: 1})
+			require.NoError(t, r.claim(last, myClaim))
+		}
+		assert.InDelta(t, 56_000-25, len(r.stored()), 25)
+		var reread protect.Record
+		require.NoError(t, reread.UnmarshalBinary([]byte(r.stored())))
+		r.restore(reread)
+		assert.NoError(t, r.claim(last, myClaim))
+		assert.Len(t, r.invites(), 100)
+	})
+}
+
+func TestInvitesCookieOutlastsTheBrowser(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		assert.True(t, r.cookie(right).Session)
+		pass := r.cookie(r.invite(protect.Invite{MaxUses: 1, ExpiresAt: time.Now().Add(7 * 24 * time.Hour)}).Password)
+		assert.False(t, pass.Session)
+		assert.Equal(t, 24*time.Hour, time.Until(pass.Expires))
+	})
+}
+
+func TestGoldenClaimStillWorks(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		record, data := goldenClaims(t)
+		r.restore(record)
+		assert.Equal(t, string(data), r.stored())
+		invite := protect.Invite{Token: golden(t, "invite-v3.txt")}
+		assert.NoError(t, r.claim(invite, myClaim))
+		assert.ErrorIs(t, r.claim(invite, otherClaim), protect.ErrInviteUsedUp)
+		assert.NoError(t, r.try(right))
 	})
 }

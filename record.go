@@ -11,12 +11,20 @@ import (
 	"github.com/protect/protect/internal/invites"
 )
 
-// The formats are laid out in docs/formats.md. The second is written only for a
-// link with invites, so that older replicas can read all others.
+// The formats are laid out in docs/formats.md. A record is written in the oldest one
+// that can hold it, so that older replicas can read as many as possible.
 const (
 	plainFormat      = 1
 	invitesFormat    = 2
+	taggedFormat     = 3
 	recordHeaderSize = 28
+	maxRecordSize    = 56_000 // what [Store] promises; the oldest claims make way
+
+	// Tags ascend. A reader must understand those from firstVitalTag, and keeps the others.
+	tagClaims     = 0x01
+	firstVitalTag = 0x80
+	tagInvites    = 0x80
+	tagSize       = 3 // with its field's length
 
 	flagImported    = 1 << 0
 	flagSelfManaged = 1 << 1
@@ -58,6 +66,8 @@ type Record struct {
 	hash        *Secret
 	hint        string
 	invites     invites.List
+	claims      invites.Claims
+	laterFields *string // a later release's tagged fields, as stored
 	typeCode    uint8
 	classCode   uint8
 	imported    bool
@@ -85,22 +95,40 @@ func (r Record) MarshalBinary() ([]byte, error) {
 	b := []byte{plainFormat, r.typeCode, r.classCode, flags}
 	b = binary.BigEndian.AppendUint64(b, uint64(r.revision))
 	b = append(b, r.epoch[:]...)
-	for _, text := range [...]string{r.hint, string(r.secretHash())} {
-		b = binary.BigEndian.AppendUint16(b, uint16(len(text)))
-		b = append(b, text...)
+	b = appendText(appendText(b, r.hint), string(r.secretHash()))
+
+	list, later := r.invites.Stored(), ""
+	if r.laterFields != nil {
+		later = *r.laterFields
 	}
-	if r.invites.IDs() != "" {
+	switch claims := r.claims.Stored(maxRecordSize - len(b) - len(list) - len(later) - 2*tagSize); {
+	case claims != "" || later != "":
+		b[0] = taggedFormat
+		b = append(appendField(b, tagClaims, claims), later...)
+		b = appendField(b, tagInvites, list)
+	case list != "":
 		b[0] = invitesFormat
-		b = append(b, r.invites.Stored()...)
+		b = append(b, list...)
 	}
 	return b, nil
+}
+
+func appendText(b []byte, text string) []byte {
+	return append(binary.BigEndian.AppendUint16(b, uint16(len(text))), text...)
+}
+
+func appendField(b []byte, tag byte, text string) []byte {
+	if text == "" {
+		return b
+	}
+	return appendText(append(b, tag), text)
 }
 
 // UnmarshalBinary reads what [Record.MarshalBinary] wrote. An unknown version or
 // damaged data is an error, and leaves r unchanged. It does not retain data.
 func (r *Record) UnmarshalBinary(data []byte) error {
-	if len(data) > 0 && data[0] != plainFormat && data[0] != invitesFormat {
-		return fmt.Errorf("protect: record has format %d, and this release reads formats 1 and 2", data[0])
+	if len(data) > 0 && (data[0] < plainFormat || data[0] > taggedFormat) {
+		return fmt.Errorf("protect: record has format %d, and this release reads formats 1 to 3", data[0])
 	}
 	if len(data) < recordHeaderSize {
 		return errMalformedRecord
@@ -120,14 +148,19 @@ func (r *Record) UnmarshalBinary(data []byte) error {
 	if hash != "" {
 		read.hash = new(Secret(hash))
 	}
-	if data[0] == invitesFormat {
-		var err error
-		if read.invites, err = invites.Parse(rest); err != nil || hash == "" {
-			return fmt.Errorf("%w in the invites of format 2", errMalformedRecord)
-		}
-		rest = nil
+	var err error
+	switch {
+	case data[0] == taggedFormat:
+		err = read.readFields(rest)
+	case data[0] == invitesFormat:
+		read.invites, err = invites.Parse(rest)
+	case len(rest) > 0:
+		return errMalformedRecord
 	}
-	if !hintOK || !hashOK || len(rest) != 0 || read.revision <= 0 ||
+	if err != nil {
+		return fmt.Errorf("%w in format %d: %w", errMalformedRecord, data[0], err)
+	}
+	if !hintOK || !hashOK || read.revision <= 0 || hash == "" && read.invites.IDs() != "" ||
 		flags&^(flagImported|flagSelfManaged) != 0 ||
 		int(read.typeCode) >= len(storedTypes) || int(read.classCode) >= len(storedClasses) ||
 		(read.kind() == TypeNone) != (hash == "") {
@@ -135,6 +168,33 @@ func (r *Record) UnmarshalBinary(data []byte) error {
 	}
 	*r = read
 	return nil
+}
+
+func (r *Record) readFields(data []byte) (err error) {
+	var later []byte
+	for previous := byte(0); len(data) > 0 && err == nil; {
+		tag := data[0]
+		text, rest, ok := cutText(data[1:])
+		switch {
+		case !ok || tag <= previous:
+			err = errors.New("a field is cut short or out of order")
+		case tag == tagClaims:
+			r.claims, err = invites.ParseClaims(text)
+		case tag == tagInvites:
+			r.invites, err = invites.Parse([]byte(text))
+		case tag < firstVitalTag:
+			later = appendText(append(later, tag), text)
+		default:
+			err = fmt.Errorf("field %d needs a later release", tag)
+		}
+		previous, data = tag, rest
+	}
+	if later != nil {
+		r.laterFields = new(string(later))
+	} else if err == nil && r.claims == (invites.Claims{}) {
+		err = errors.New("it has no field that needs this format")
+	}
+	return err
 }
 
 func cutText(b []byte) (text string, rest []byte, ok bool) {
@@ -149,7 +209,9 @@ func cutText(b []byte) (text string, rest []byte, ok bool) {
 }
 
 // endUnlocks ends every cookie, token, access link and invite.
-func (r *Record) endUnlocks() { r.epoch, r.invites = newEpoch(), invites.List{} }
+func (r *Record) endUnlocks() {
+	r.epoch, r.invites, r.claims = newEpoch(), invites.List{}, invites.Claims{}
+}
 
 func (r *Record) kind() Type { return storedTypes[r.typeCode] }
 

@@ -2,7 +2,9 @@ package protect_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/hex"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -70,8 +72,64 @@ func TestDamagedRecordIsAnError(t *testing.T) {
 	}
 	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 2)), "format 2")
 	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 3)), "format 3")
+	assert.ErrorContains(t, new(protect.Record).UnmarshalBinary(with(0, 4)), "format 4")
 	_, err := protect.Record{}.MarshalBinary()
 	assert.Error(t, err)
+}
+
+func goldenClaims(tb testing.TB) (record protect.Record, data []byte) {
+	data, err := hex.DecodeString(string(golden(tb, "record-v3.hex")))
+	require.NoError(tb, err)
+	require.NoError(tb, record.UnmarshalBinary(data))
+	return record, data
+}
+
+// taggedParts cuts the golden record of format 3 by the layout in docs/formats.md.
+func taggedParts(t *testing.T) (head, claims, invites string) {
+	_, data := goldenClaims(t)
+	at := 28
+	for range 2 {
+		at += 2 + int(binary.BigEndian.Uint16(data[at:]))
+	}
+	require.Equal(t, []byte{0x01, 0, 50}, data[at:at+3])
+	require.EqualValues(t, 0x80, data[at+53])
+	return string(data[:at]), string(data[at : at+53]), string(data[at+53:])
+}
+
+func TestLaterReleasesFieldsAreKept(t *testing.T) {
+	const later = "\x02\x00\x05hello\x7f\x00\x00"
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		head, claims, invites := taggedParts(t)
+		var record protect.Record
+		require.NoError(t, record.UnmarshalBinary([]byte(head+claims+later+invites)))
+		assert.NotContains(t, fmt.Sprintf("%+v %#v", record, record), "hello")
+		r.restore(record)
+		require.NoError(t, r.update(protect.Change{Hint: new("edited")}))
+		assert.True(t, strings.HasSuffix(r.stored(), claims+later+invites))
+		require.NoError(t, r.update(protect.Change{Remove: true}))
+		assert.True(t, strings.HasSuffix(r.stored(), later))
+		assert.NoError(t, record.UnmarshalBinary([]byte(r.stored())))
+	})
+}
+
+func TestDamagedOrVitalFieldIsAnError(t *testing.T) {
+	head, claims, invites := taggedParts(t)
+	for fields, cause := range map[string]string{
+		claims + invites + "\x81\x00\x00": "field 129 needs a later release",
+		invites + claims:                  "out of order",
+		claims + claims + invites:         "out of order",
+		"\x00\x00\x00" + claims + invites: "out of order",
+		claims + invites[:len(invites)-1]: "cut short",
+		claims + "\x80":                   "cut short",
+		"\x01\x00\x01x" + invites:         "malformed invites",
+		"\x01\x00\x00" + invites:          "malformed invites",
+		claims + "\x80\x00\x00":           "malformed invites",
+		invites:                           "no field that needs this format",
+	} {
+		var record protect.Record
+		assert.ErrorContains(t, record.UnmarshalBinary([]byte(head+fields)), cause)
+		assert.Zero(t, record)
+	}
 }
 
 func TestStoredHashOutOfBoundsIsUnavailable(t *testing.T) {
@@ -90,6 +148,9 @@ func FuzzRecord(f *testing.F) {
 	f.Add(data)
 	f.Add(data[:30])
 	f.Add([]byte{2})
+	_, claimed := goldenClaims(f)
+	f.Add(claimed)
+	f.Add(slices.Concat([]byte{3}, data[1:], []byte("\x7f\x00\x02hi")))
 	f.Add(append([]byte{1, 0, 0, 0, 1}, make([]byte, 27)...))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var record protect.Record
@@ -99,7 +160,9 @@ func FuzzRecord(f *testing.F) {
 		}
 		again, err := record.MarshalBinary()
 		require.NoError(t, err)
-		require.Equal(t, data, again)
+		if len(data) <= 56_000 { // beyond that, claims make way
+			require.Equal(t, data, again)
+		}
 		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
 			r.restore(record)
 			require.Equal(t, data[1] != 0, r.status(launch).Protected())

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/protect/protect/internal/backend"
 )
@@ -109,7 +110,7 @@ func (s *records) rewrite(ctx context.Context, link Link, by caller, edit func(*
 		if err := edit(&record); err != nil {
 			return record, err
 		}
-		record.revision = newRevision()
+		record.revision, record.claims = newRevision(), record.claims.Live(record.invites.IDs(), time.Now().UnixMilli())
 		tried = record.revision
 		return record, s.write(ctx, link, "writing the record", func(ctx context.Context) error {
 			if err := s.store.Put(ctx, link.ID, record, previous); !errors.Is(err, ErrConflict) {

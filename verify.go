@@ -57,6 +57,9 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 //   - set [Attempt.Epoch] from that Status, and give out only the destination that
 //     was read with it.
 func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
+	if g.passes.askEveryTime && attempt.Channel == ChannelFile {
+		attempt.BeforeUse = new(refuseUselessUse)
+	}
 	in, err := g.try(ctx, link, attempt, invitesToo)
 	if err != nil {
 		return Pass{}, err
@@ -73,7 +76,8 @@ const ownSecretOnly, invitesToo accepted = false, true
 type admitted struct {
 	status   Status
 	invite   Invite    // zero unless one let them in
-	notAfter time.Time // zero unless an access token did
+	notAfter time.Time // the end of the access token, or of the claim, that did
+	repeat   bool      // their claim had spent the invite's use already
 }
 
 // admit is what every attempt goes through: the cap on waiting, a fresh read, check,
@@ -92,12 +96,14 @@ func (g *Gate) admit(ctx context.Context, link Link, attempt Attempt, check func
 			return admitted{}, cmp.Or(replaced, ErrUnprotected)
 		}
 		in.invite, err = check(&record)
-		err = cmp.Or(err, replaced)
+		err = cmp.Or(err, replaced) // a wrong guess still counts, and a right one is refused
 	}
 	if err == nil && in.invite.ID != "" {
-		err = g.useInvite(ctx, &in, attempt)
+		err = g.useInvite(ctx, &record, &in, attempt)
 	}
-	g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: in.invite})
+	if err != nil || !in.repeat {
+		g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: in.invite})
+	}
 	return in, err
 }
 

@@ -4,7 +4,7 @@ install_packages() {
 	local missing=() pair
 	for pair in pg_ctlcluster:postgresql mariadbd:mariadb-server redis-server:redis-server redis-cli:redis-tools \
 		chromium:chromium npm:npm curl:curl gcc:gcc jq:jq pgrep:procps pgbouncer:pgbouncer nginx:nginx-light \
-		fail2ban-regex:fail2ban; do
+		fail2ban-regex:fail2ban firefox-esr:firefox-esr; do
 		command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
 	done
 	if ((${#missing[@]})); then

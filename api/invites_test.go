@@ -12,7 +12,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/protect/protect"
 	"github.com/protect/protect/api"
+	"github.com/protect/protect/middleware"
+	"github.com/protect/protect/protecttest"
 )
 
 const invitesPath = " /api/link-invites/42"
@@ -95,4 +98,25 @@ func TestDestinationThatRefusesSpendsNoUse(t *testing.T) {
 		h.want(status, "POST /api/links/42/verify", `{"password":"`+made.Password+`"}`)
 	}
 	assert.EqualValues(t, 3, asked.Load(), "once for each entry that could have got in")
+}
+
+func TestRouteThatGivesNothingSpendsNoUse(t *testing.T) {
+	gate := protecttest.NewGate(t, protect.Config{AskEveryTime: true})
+	require.NoError(t, gate.Protect(t.Context(), launch.Link, protect.Protection{Password: "open sesame"}))
+	invite, err := gate.CreateInvite(t.Context(), launch.Link, protect.Invite{Name: "Guest", MaxUses: 1})
+	require.NoError(t, err)
+	guard, err := middleware.New(gate, middleware.Config{})
+	require.NoError(t, err)
+	routes, err := api.New(guard, api.Config{LinkByID: findLaunch, LinkByCode: findLaunch})
+	require.NoError(t, err)
+	mux := http.NewServeMux()
+	routes.Mount(mux)
+	h := host{t: t, server: httptest.NewServer(mux)}
+	defer h.server.Close()
+
+	entry := `{"password":"` + string(invite.Password) + `"}`
+	assert.Contains(t, h.want(400, "POST /api/user/files/42/password", entry), "asks every time")
+	assert.Contains(t, h.want(400, "POST /login", `{"url_code":"launch","url_pass":"`+string(invite.Password)+`"}`), "asks every time")
+	h.want(200, "POST /login", `{"url_code":"launch","url_pass":"open sesame"}`)
+	h.want(200, "POST /api/links/42/verify", entry)
 }

@@ -25,6 +25,16 @@ func isBrowser(r *http.Request) bool {
 	return wantsHTML && (strings.Contains(accept, "application/xhtml+xml") || !strings.Contains(accept, "*/*"))
 }
 
+// isPageLoad tells a browser that will show the answer from one that will save it, or
+// give it to an image, a video or a script.
+func isPageLoad(r *http.Request) bool {
+	switch r.Header.Get("Sec-Fetch-Dest") {
+	case "", "document", "iframe", "frame":
+		return isBrowser(r) && r.Header.Get("Range") == "" && strings.Contains(r.Header.Get("Accept"), "text/html")
+	}
+	return false
+}
+
 const maxAgentBytes = 512
 
 var (

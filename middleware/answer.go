@@ -19,12 +19,12 @@ func (v *visit) answer(w http.ResponseWriter, o *outcome) *handover {
 	}
 	switch o.action {
 	case runHandler:
-		if v.lastForm != (formStatus{}) {
-			v.setStatusCookie(&h.w, blankStatus, 0) // not deleted, as another open page still needs it
-		}
+		v.clearStatus(&h.w)
 		return h
 	case redirectBack:
 		v.redirectBack(&h.w, v.carryAcross(&h.w, o))
+	case sayUnlocked:
+		v.showUnlocked(&h.w, &h.r)
 	default:
 		v.refuse(&h.w, &h.r, web.From(o.lacking))
 	}
@@ -37,7 +37,7 @@ func (v *visit) carryAcross(w *guardedWriter, o *outcome) (query string) {
 	case ticket == "" && o.found() && (o.Channel == protect.ChannelAccess || v.query.ticket != ""):
 		return v.r.URL.RawQuery // its token may be all that the visitor has
 	case ticket == "":
-	case !v.guard.cookies.browserKeeps(v.cookies):
+	case o.pass.Invite != "" || !v.guard.cookies.browserKeeps(v.cookies): // a recipient may get no second try, should a cache strip the cookie
 		return strings.TrimPrefix(v.query.rest+"&"+ticketParameter+"="+string(ticket), "&")
 	case o.pass.Value == "":
 		v.setStatus(w, formStatus{entered: true, ticket: ticket})
@@ -71,6 +71,10 @@ func lastSegment(u *url.URL) string {
 
 // refuse is given the stripped request, which the host's page hooks see.
 func (v *visit) refuse(w *guardedWriter, r *http.Request, problem web.Problem) {
+	if problem == errProbe {
+		w.WriteHeader(problem.Status)
+		return
+	}
 	// After a 303, reloading repeats no guess. A fault is worth sending again, and
 	// an invite's token must stay in the address.
 	if v.fromPage && problem.Status != http.StatusUnauthorized && problem.Status/100 == 4 && !v.showsInvite(problem) && v.guard.cookies.browserKeeps(v.cookies) {

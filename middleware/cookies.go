@@ -31,18 +31,18 @@ const (
 // cookieJar names, finds and prunes unlock cookies.
 type cookieJar struct {
 	prefix, suffix string
-	statusName     string
+	pageName       string
 	showID         bool
 	secure         bool
 }
 
 func newCookieJar(cfg *Config) (cookieJar, error) {
-	jar := cookieJar{prefix: "pl_", statusName: "pl_" + statusID, secure: cfg.SecureCookies}
+	jar := cookieJar{prefix: "pl_", pageName: "pl_" + pageID, secure: cfg.SecureCookies}
 	if cfg.CookieName == "" {
 		return jar, nil
 	}
 	jar.prefix, jar.suffix, jar.showID = strings.Cut(cfg.CookieName, "{id}")
-	jar.statusName = jar.prefix + statusID + jar.suffix
+	jar.pageName = jar.prefix + pageID + jar.suffix
 	if !jar.showID || !web.IsToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
 		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to 60 letters, ` +
 			`digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
@@ -95,15 +95,15 @@ func pairs(lines []string) iter.Seq[string] {
 	}
 }
 
-// owns reports whether a "name=value" is an unlock cookie or a status cookie. The host's own cookies
-// may have a name that fits, so the value must too.
+// owns reports whether a "name=value" is an unlock cookie, a status cookie or the page's. The
+// host's own cookies may have a name that fits, so the value must too.
 func (j *cookieJar) owns(pair string) bool {
 	name, value, _ := strings.Cut(pair, "=")
 	middle, starts := strings.CutPrefix(strings.TrimPrefix(name, hostPrefix), j.prefix)
 	if !starts || !strings.HasSuffix(middle, j.suffix) {
 		return false
 	}
-	if strings.HasPrefix(middle, statusID) {
+	if strings.HasPrefix(middle, pageID) {
 		return true
 	}
 	if value = strings.Trim(value, `" `); !j.showID {

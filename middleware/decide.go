@@ -10,12 +10,13 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// The ways in which a link is locked. Scripts know all but the last by one code.
+// The ways in which a link is locked. Scripts know the first four by one code.
 var (
 	errLocked      = locked("")
 	errDeadToken   = locked("The access link is no longer valid. ")
 	errCutToken    = locked("The access link is incomplete. ")
 	errUnlockLost  = locked("The unlock was not kept, or has ended. ")
+	errProbe       = web.Problem{Status: http.StatusOK, Code: "probe"} // the secret is right, and is kept for the real request
 	errInviteWaits = web.Problem{
 		Status: http.StatusUnauthorized, Code: "invite_not_accepted", Message: "Post " + markerField + "=1 to this address to use the invite.",
 	}
@@ -37,6 +38,7 @@ type action int
 const (
 	refuse action = iota
 	redirectBack
+	sayUnlocked
 	runHandler
 )
 
@@ -53,40 +55,61 @@ func (e evidence) found() bool { return e.Channel != "" }
 // decide tries the ways in, cheapest first.
 func (v *visit) decide() outcome {
 	if !v.status.Protected() {
-		return v.admit(evidence{}, v.hasUnlockForm())
+		return v.outcomeOf(evidence{}, v.hasUnlockForm())
 	}
 	if held := v.heldPass(); held.found() {
-		return v.admit(held, v.hasUnlockForm())
+		return v.outcomeOf(v.preferInvite(held), v.hasUnlockForm())
 	}
 	if v.pressesInvite() && !v.query.tokenIsCut() {
-		return v.admit(v.submit(v.form, protect.ChannelInvite), true)
+		return v.outcomeOf(v.submit(v.form, protect.ChannelInvite), true)
 	}
 	redeemed := v.redeem()
 	if redeemed.found() || v.pressesInvite() {
-		return v.admit(redeemed, v.hasUnlockForm())
+		return v.outcomeOf(redeemed, v.hasUnlockForm())
 	}
 	if v.basic != "" && !v.form.Has(markerField) {
-		return v.admit(v.attempt(v.basic, protect.ChannelBasic, v.hasUnlockForm()), v.hasUnlockForm())
+		return v.outcomeOf(v.attempt(v.basic, protect.ChannelBasic, v.hasUnlockForm()), v.hasUnlockForm())
 	}
 	posted := v.form
 	if posted.Values == nil {
 		posted = peekForm(v.r) // an upload that was left to the handler, which will not run
 	}
 	if posted.err != nil || posted.Has(markerField) || posted.hasSecret() {
-		return v.admit(v.submit(posted, protect.ChannelForm), true)
+		return v.outcomeOf(v.submit(posted, protect.ChannelForm), true)
 	}
-	return v.admit(redeemed, false)
+	return v.outcomeOf(redeemed, false)
 }
 
-// admit is the only way to an outcome other than a refusal.
-func (v *visit) admit(e evidence, takesForm bool) outcome {
+// outcomeOf is the only way to an outcome other than a refusal.
+func (v *visit) outcomeOf(e evidence, takesForm bool) outcome {
 	switch {
 	case v.status.Protected() && !e.found():
 		return outcome{refuse, e, takesForm}
 	case takesForm && v.redirectsForms:
 		return outcome{redirectBack, e, takesForm}
+	case v.status.Protected() && v.query.back && v.r.Method == http.MethodGet:
+		return outcome{sayUnlocked, e, takesForm} // the handler would send them forward again
 	}
 	return outcome{runHandler, e, takesForm}
+}
+
+// preferInvite offers a live invite's button even to a browser that is in by other
+// means. The invite would otherwise stay unused, and could be passed on.
+func (v *visit) preferInvite(held evidence) evidence {
+	token := string(v.query.token)
+	if !invites.IsToken(token) || invites.TokenNames(token, held.Invite) || held.Channel == protect.ChannelToken {
+		return held
+	}
+	if v.pressesInvite() {
+		if accepted := v.submit(v.form, protect.ChannelInvite); accepted.found() {
+			return accepted
+		}
+	} else if onlyLooks(v.r) {
+		if offered := v.redeem(); errors.Is(offered.lacking, errInviteWaits) {
+			return offered
+		}
+	}
+	return held
 }
 
 func (v *visit) identify(proof protect.Proof, channel protect.Channel) evidence {
@@ -126,14 +149,14 @@ func (v *visit) heldPass() evidence {
 func (v *visit) redeem() evidence {
 	token := v.query.token
 	switch {
-	case token == "" && v.followsForm():
+	case token == "" && (v.followsForm() || v.lostItsCookies()):
 		return evidence{lacking: errUnlockLost}
 	case token == "" && v.lastForm.refusal.Code != "" && v.r.Method == http.MethodGet:
 		return evidence{lacking: v.lastForm.refusal}
 	case token == "":
 		return evidence{lacking: errLocked}
 	}
-	pass, err := v.guard.gate.Redeem(v.r.Context(), v.status, token, v.guard.Client(v.r))
+	pass, err := v.guard.gate.Redeem(v.r.Context(), v.status, token, v.claimant())
 	switch {
 	case !errors.Is(err, protect.ErrInvalidToken):
 	case v.query.tokenIsCut():
@@ -164,8 +187,8 @@ func (v *visit) submit(posted form, channel protect.Channel) evidence {
 func (v *visit) attempt(secret protect.Secret, channel protect.Channel, takesForm bool) evidence {
 	g, r, link := v.guard, v.r, v.status.Link
 	attempt := protect.Attempt{
-		Secret: secret, Client: g.Client(r), Channel: channel, Epoch: v.status.Epoch(), WantTicket: takesForm && v.redirectsForms,
-		BeforeUse: new(func(protect.Invite) error { return g.refuseInactive(r, link) }),
+		Secret: secret, Client: v.claimant(), Channel: channel, Epoch: v.status.Epoch(), WantTicket: takesForm && v.redirectsForms,
+		BeforeUse: new(func(invite protect.Invite) error { return g.refuseWaste(r, link, invite) }),
 	}
 	try := g.gate.Verify
 	if channel == protect.ChannelInvite {
@@ -175,7 +198,11 @@ func (v *visit) attempt(secret protect.Secret, channel protect.Channel, takesFor
 	return earned(pass, err, channel)
 }
 
-func (g *Guard) refuseInactive(r *http.Request, link protect.Link) error {
+// refuseWaste keeps an invite's use from a request that would not bring its recipient in.
+func (g *Guard) refuseWaste(r *http.Request, link protect.Link, invite protect.Invite) error {
+	if invite.MaxUses > 0 && (r.Method == http.MethodHead || r.Method == http.MethodOptions) {
+		return errProbe
+	}
 	if g.inactive == nil {
 		return nil
 	}

@@ -22,13 +22,13 @@ func TestOnlyEvidenceLeadsPastAProtectedLink(t *testing.T) {
 	}{{false, false, runHandler}, {false, true, runHandler}, {true, false, runHandler}, {true, true, redirectBack}} {
 		for _, kind := range []protect.Type{"", protect.TypePassword, protect.TypePIN} {
 			v := visit{status: protect.Status{Type: kind}, redirectsForms: row.redirectsForms}
-			assert.Equal(t, row.onward, v.admit(found, row.takesForm).action)
+			assert.Equal(t, row.onward, v.outcomeOf(found, row.takesForm).action)
 			for _, e := range none {
-				assert.Equal(t, refuse, v.admit(e, row.takesForm).action, fmt.Sprint(kind, row, e.lacking))
+				assert.Equal(t, refuse, v.outcomeOf(e, row.takesForm).action, fmt.Sprint(kind, row, e.lacking))
 			}
 		}
 		public := visit{status: protect.Status{Type: protect.TypeNone}, redirectsForms: row.redirectsForms}
-		assert.Equal(t, row.onward, public.admit(evidence{}, row.takesForm).action)
+		assert.Equal(t, row.onward, public.outcomeOf(evidence{}, row.takesForm).action)
 	}
 	assert.Equal(t, refuse, outcome{}.action)
 }

@@ -77,7 +77,10 @@ func TestPageIsSmallInEveryLanguageAndState(t *testing.T) {
 		} {
 			protection.Classification = protect.ClassNSFW
 			s.protect("a", protection)
+			_, invited := s.invite(1)
+			check(tag, 401, s.get(invited, "Accept-Language", tag))
 			check(tag, 401, s.get("/a", "Accept-Language", tag))
+			check(tag, 401, s.get("/a?protect_access=dead", "Accept-Language", tag, "Sec-Fetch-Site", "none"))
 			check(tag, 401, s.get("/a?protect_access=dead", "Accept-Language", tag))
 			check(tag, 403, s.submit("/a", "1", "Accept-Language", tag, "Sec-Fetch-Site", "cross-site"))
 			check(tag, 400, s.submit("/a", "", "Accept-Language", tag))

@@ -79,7 +79,8 @@ type Config struct {
 	// field and one button. Without it that page is the built-in one.
 	RenderInvite func(io.Writer, *http.Request, View) error
 	// PageStatusOK sends the page to browsers with status 200, for a proxy that
-	// replaces error responses with pages of its own. Scripts keep the real status.
+	// replaces error responses with pages of its own. Scripts and downloads keep the
+	// real status.
 	PageStatusOK bool
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/invites"
 	"github.com/protect/protect/internal/page"
 	"github.com/protect/protect/internal/web"
 )
@@ -19,7 +20,8 @@ import (
 // The page must have a form with method="post" and no action, a hidden field
 // named protect_unlock, and the secret in a field named password or pin. Give the
 // hidden field the value "page" to have the form answered as the built-in one is,
-// with a 303 back to the link. Escape every value, as [html/template] does.
+// with a 303 back to the link. Escape every value, as [html/template] does. If the
+// link has invites, the guard adds one more hidden field beside that one.
 type View struct {
 	Link protect.Link
 	// Type is empty if the link's protection could not be read; show no form then.
@@ -33,6 +35,9 @@ type View struct {
 	// Message says, in the visitor's language, what went wrong. It may be empty.
 	Message    string
 	RetryAfter time.Duration
+	// Notice is for [Config.RenderInvite]. If it is not empty, show it before the button:
+	// it says that the invite opens once, in this browser.
+	Notice string
 
 	Language  string // a BCP 47 tag
 	Direction string // "ltr" or "rtl"
@@ -92,51 +97,83 @@ func newPage(cfg *Config) (*unlockPage, error) {
 	}, nil
 }
 
-func (v *visit) showPage(out *guardedWriter, r *http.Request, problem web.Problem) {
-	g, w := v.guard, out.ResponseWriter
-	p := &page.Page{
-		Language: g.page.languages.Choose(r.Header.Get("Accept-Language")), Look: g.lookFor(r, v.status.Link),
-		Type: v.status.Type, Hint: v.status.Hint, Classification: v.status.Classification, Nonce: rand.Text(),
-		Rejected: problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest,
-		Invite:   v.showsInvite(problem), HasInvites: v.status.HasInvites,
+func (v *visit) newPage(r *http.Request) *page.Page {
+	return &page.Page{
+		Language: v.guard.page.languages.Choose(r.Header.Get("Accept-Language")), Look: v.guard.lookFor(r, v.status.Link),
+		Type: v.status.Type, Classification: v.status.Classification, Nonce: rand.Text(),
 	}
+}
+
+func (v *visit) showPage(w *guardedWriter, r *http.Request, problem web.Problem) {
+	g, p := v.guard, v.newPage(r)
+	p.Hint, p.HasInvites, p.Invite = v.status.Hint, v.status.HasInvites, v.showsInvite(problem)
 	p.Message = (*Text)(&p.Text).explain(problem, p.Type)
-	status, render, browser := problem.Status, g.page.render, isBrowser(r)
+	p.Rejected = problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest
+	status, render := problem.Status, g.page.render
 	if p.Invite {
-		p.Hint, render = "", g.page.renderInvite
+		p.Hint, p.Notice, render = "", v.inviteNotice(p), g.page.renderInvite
 	}
 	switch looks := status == http.StatusUnauthorized && onlyLooks(v.r); {
 	case looks && agentMatches(r, previewAgent):
 		status, render, p.Card = http.StatusOK, nil, true
-		p.Hint, p.Message, p.Invite = "", "", false
-	case looks && agentMatches(r, officeAgent), browser && g.page.alwaysOK:
+		p.Hint, p.Message, p.Notice, p.Invite = "", "", "", false
+	case looks && agentMatches(r, officeAgent), g.page.alwaysOK && isPageLoad(r):
 		status = http.StatusOK
 	}
-	body, custom := g.renderHostsPage(render, r, p, v.status.Link, problem)
+	html, custom := g.renderHostsPage(render, r, p, v.status.Link, problem)
+	if !custom {
+		html = g.renderPage(r, p)
+	}
+	if isBrowser(r) && p.Type != "" {
+		v.clearStatus(w)
+		html = v.giveClaim(w, html)
+	}
+	v.sendPage(w, status, p, html, custom)
+}
 
-	if browser && p.Type != "" {
-		v.setStatusCookie(out, blankStatus, 0)
+// showUnlocked stands where the prompt was, for a visitor who has pressed Back.
+func (v *visit) showUnlocked(w *guardedWriter, r *http.Request) {
+	p := v.newPage(r)
+	p.Unlocked = true
+	v.sendPage(w, http.StatusOK, p, v.guard.renderPage(r, p), false)
+}
+
+// inviteNotice is empty unless the button would spend the invite's last use.
+func (v *visit) inviteNotice(p *page.Page) string {
+	all, _ := v.guard.gate.Invites(v.r.Context(), v.status.Link) // the gate logs a fault, and the button reports one
+	for _, invite := range all {
+		if invites.TokenNames(string(v.query.token), invite.ID) && invite.MaxUses > 0 && invite.MaxUses-invite.Uses <= 1 {
+			return p.Text.InviteOnce
+		}
 	}
-	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
-	// fail the cross-origin check.
-	out.noReferrer = false
-	out.enforce()
-	h := w.Header()
-	v.challenge(h, status)
-	h.Set("Referrer-Policy", "same-origin")
-	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Language", p.Tag)
-	h.Set("Content-Security-Policy", p.ContentSecurityPolicy(custom, cmp.Or(g.page.frameAncestors, "'none'")))
-	h.Set("X-Content-Type-Options", "nosniff")
-	if g.page.frameAncestors == "" {
-		h.Set("X-Frame-Options", "DENY")
-	}
-	w.WriteHeader(status)
-	if custom {
-		_, _ = w.Write(body)
-	} else if err := g.page.builtin.Render(w, p); err != nil {
+	return ""
+}
+
+func (g *Guard) renderPage(r *http.Request, p *page.Page) []byte {
+	html, err := g.page.builtin.Render(p)
+	if err != nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: rendering the page", "error", err)
 	}
+	return html
+}
+
+func (v *visit) sendPage(w *guardedWriter, status int, p *page.Page, html []byte, custom bool) {
+	ancestors, h := v.guard.page.frameAncestors, w.Header()
+	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
+	// fail the cross-origin check.
+	w.noReferrer = false
+	h.Set("Referrer-Policy", "same-origin")
+	v.challenge(h, status)
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Content-Language", p.Tag)
+	h.Set("Content-Security-Policy", p.ContentSecurityPolicy(custom, cmp.Or(ancestors, "'none'")))
+	h.Set("X-Content-Type-Options", "nosniff")
+	if ancestors == "" {
+		h.Set("X-Frame-Options", "DENY")
+	}
+	w.enforce()
+	w.ResponseWriter.WriteHeader(status)
+	_, _ = w.ResponseWriter.Write(html) // it fails only when the client has gone
 }
 
 func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
@@ -158,7 +195,7 @@ func (g *Guard) renderHostsPage(render renderFunc, r *http.Request, p *page.Page
 	var out bytes.Buffer
 	err := render(&out, r, View{
 		Link: link, Type: p.Type, Hint: p.Hint, Classification: p.Classification,
-		Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter,
+		Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter, Notice: p.Notice,
 		Language: p.Tag, Direction: p.Direction, Text: Text(p.Text), Brand: Brand{p.Name, p.Logo, p.Accent}, Nonce: p.Nonce,
 	})
 	if err != nil {

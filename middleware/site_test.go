@@ -133,3 +133,8 @@ func basic(secret string) string {
 	r.SetBasicAuth("anybody", secret)
 	return r.Header.Get("Authorization")
 }
+
+// deafJar sends its cookies and takes no new ones.
+type deafJar struct{ http.CookieJar }
+
+func (deafJar) SetCookies(*url.URL, []*http.Cookie) {}

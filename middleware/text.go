@@ -41,6 +41,10 @@ type Text struct {
 	InviteExpired   string
 	InviteWithdrawn string
 	InviteInactive  string // see [Config.Inactive]
+	InviteOnce      string // comes before the button that spends an invite's last use
+
+	Sent          string // the page is still there a moment after its form, as when the link is a download
+	UnlockedTitle string // after Back, above a button with InviteOpen
 }
 
 func (t *Text) explain(problem web.Problem, kind protect.Type) string {

@@ -14,8 +14,13 @@ import (
 	"github.com/protect/protect/internal/seal"
 )
 
-// ticketParameter carries a visitor without cookies across the 303 that follows the form.
-const ticketParameter = "protect_ticket"
+const (
+	// ticketParameter carries a visitor without cookies across the 303 that follows the form.
+	ticketParameter = "protect_ticket"
+	// backParameter is what the page's script adds to its own entry in the history as it
+	// submits. A request that has it has come by the Back button.
+	backParameter = "protect_back"
+)
 
 // nestedToken finds a link, however it is escaped, inside another page's address.
 var nestedToken = regexp.MustCompile(`protect\S{1,5}(access|ticket)(=|%|-3D)\S{20}`)
@@ -53,6 +58,7 @@ func withQuery(address, query string) string {
 type cutQuery struct {
 	rest          string // byte for byte
 	token, ticket protect.Secret
+	back          bool
 	found         bool
 }
 
@@ -81,6 +87,8 @@ func (cut *cutQuery) take(pair string) bool {
 		cut.token = mendToken(value)
 	case ticketParameter:
 		cut.ticket = protect.Secret(value)
+	case backParameter:
+		cut.back = true
 	default:
 		return false
 	}

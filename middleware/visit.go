@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"net/http"
+	"net/url"
 	"strings"
 	"unicode/utf8"
 
@@ -80,6 +81,17 @@ func (v *visit) hasUnlockForm() bool {
 
 // followsForm reports whether the request is the GET after a right entry's redirect.
 func (v *visit) followsForm() bool { return v.lastForm.entered || v.query.ticket != "" }
+
+// lostItsCookies reports whether a browser has come from the link's own page without
+// even that page's cookie, as when a cache strips cookies from a GET.
+func (v *visit) lostItsCookies() bool {
+	if v.r.Method != http.MethodGet || v.r.Referer() == "" || v.guard.cookies.browserKeeps(v.cookies) {
+		return false
+	}
+	from, err := url.Parse(v.r.Referer())
+	path, _, _ := strings.Cut(v.r.RequestURI, "?")
+	return err == nil && from.EscapedPath() == path && (from.Host == v.r.Host || v.r.Header.Get("Sec-Fetch-Site") == "same-origin")
+}
 
 // pressesInvite reports whether the form is the button on an invite's page.
 func (v *visit) pressesInvite() bool {

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/protect/protect"
@@ -59,12 +60,21 @@ func (a *app) refuseInactive(w http.ResponseWriter, r *http.Request, refusal *ap
 	}
 }
 
-// withNotFoundPage covers addresses that fit no route, such as "/code/". A
-// catch-all pattern would also swallow the 405s that scripts get.
+// withSlash is an escaped path, so it has no backslash that a browser would take for a host's.
+var withSlash = regexp.MustCompile(`^(/[^/]+)/$`)
+
+// withNotFoundPage covers addresses that fit no route, and sends "/code/" on to "/code".
+// A catch-all pattern would also swallow the 405s that scripts get.
 func (a *app) withNotFoundPage(mux *http.ServeMux) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.Method == http.MethodGet && wantsPage(r) {
-			if _, pattern := mux.Handler(r); pattern == "" {
+		if r.Method == http.MethodGet || r.Method == http.MethodHead {
+			_, pattern := mux.Handler(r)
+			if code := withSlash.FindStringSubmatch(r.URL.EscapedPath()); pattern == "" && code != nil {
+				w.Header().Set("Cache-Control", "no-store") // the query may hold a token
+				http.Redirect(w, r, strings.TrimSuffix(code[1]+"?"+r.URL.RawQuery, "?"), http.StatusFound)
+				return
+			}
+			if pattern == "" && wantsPage(r) {
 				a.showDeadEnd(w, r, http.StatusNotFound)
 				return
 			}

@@ -33,7 +33,7 @@ func TestDeadEnds(t *testing.T) {
 		}
 	}
 	check("/unknown", http.StatusNotFound, "There is no such link", `{"error":"There is no such link.","code":"not_found"}`)
-	check("/demo/", http.StatusNotFound, "There is no such link", "404 page not found")
+	check("/demo/more/", http.StatusNotFound, "There is no such link", "404 page not found")
 	check("/paused", http.StatusLocked, "This link is paused", "This link is paused.")
 	check("/expired", http.StatusGone, "This link has expired", "This link has expired.")
 	s.header = nil
@@ -44,4 +44,11 @@ func TestDeadEnds(t *testing.T) {
 		`{"error":"The service is unavailable. Try again shortly.","code":"unavailable"}`)
 	assert.Regexp(t, `reading a link.*no such table`, s.log.String())
 	assert.NotContains(t, s.expect(http.StatusServiceUnavailable, "/", "").body, "No links here")
+}
+
+func TestTrailingSlashIsDropped(t *testing.T) {
+	s := signedIn(t, options{}, "owner")
+	for from, to := range map[string]string{"/demo/": "/demo", "/demo/?x=1": "/demo?x=1", "/%5Cexample.com/": "/%5Cexample.com", "/%2Fexample.com/": "/%2Fexample.com"} {
+		assert.Equal(t, to, s.expect(http.StatusFound, from, "").location)
+	}
 }

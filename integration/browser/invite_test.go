@@ -44,12 +44,13 @@ func TestDoublePressDoesNotBurnAnInvite(t *testing.T) {
 	for name, c := range map[string]struct {
 		open  func(*testing.T) *tab
 		press func(*tab) chromedp.Action[chromedp.Void]
-	}{"click": {newTab, click}, "Enter": {newTab, enter}, "click with JavaScript off": {newTabWithoutScripts, click}} {
+	}{"click": {newTab, click}, "Enter": {newTab, enter}, "click with JavaScript off": {newTabWithoutScripts, click}, "Enter with JavaScript off": {newTabWithoutScripts, enter}} {
 		t.Run(name, func(t *testing.T) {
 			b, s := c.open(t), newPasswordSite(t)
 			_, query := s.invite(protect.Invite{MaxUses: 1})
-			assert.EqualValues(t, 1, s.pressTwice(b, "/a"+query, func() chromedp.Action[chromedp.Void] { return c.press(b) }))
+			s.pressTwice(b, "/a"+query, func() chromedp.Action[chromedp.Void] { return c.press(b) })
 			s.requireArrival(b)
+			assert.Equal(t, 1, s.inviteUses())
 		})
 	}
 }

@@ -111,6 +111,7 @@ func pageStates() []pageState {
 		{name: "brand", protection: plain, brand: middleware.Brand{Name: "Example Outdoors", Logo: logo, Accent: "#0a7d55"}, wrongTries: 1, status: 403, shows: "Example Outdoors"},
 		{name: "arabic", protection: protect.Protection{PIN: pin, Hint: "Room 12, floor 3"}, language: "ar", wrongTries: 1, status: 403, shows: "تلميح"},
 		{name: "invite", protection: plain, prepare: freshInvite, status: 401, shows: "invited"},
+		{name: "invite-once", protection: plain, prepare: oneTimeInvite, status: 401, shows: "opens once"},
 		{name: "invite-used-up", protection: plain, prepare: usedUpInvite, status: 401, shows: "already been used"},
 		{name: "invite-expired", protection: plain, prepare: expiredInvite, status: 401, shows: "invite has expired"},
 		{name: "invite-withdrawn", protection: protect.Protection{PIN: pin}, prepare: withdrawnInvite, status: 401, shows: "invite was withdrawn"},
@@ -123,6 +124,11 @@ func pageStates() []pageState {
 
 func freshInvite(s *site) string {
 	_, query := s.invite(protect.Invite{})
+	return query
+}
+
+func oneTimeInvite(s *site) string {
+	_, query := s.invite(protect.Invite{MaxUses: 1})
 	return query
 }
 

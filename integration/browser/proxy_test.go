@@ -103,3 +103,66 @@ func TestSiteWideLoginSpendsNoGuess(t *testing.T) {
 		})
 	}
 }
+
+func TestProxysOwnContentSecurityPolicy(t *testing.T) {
+	b, s := newTab(t), newPasswordSite(t)
+	s.protect("p", protect.Protection{PIN: pin, Hint: "Room 12"})
+	_, query := s.invite(protect.Invite{MaxUses: 1})
+	origin := behindNginx(t, losingFirstAnswer(s.handler()), passHost+`add_header Content-Security-Policy "default-src 'self'" always;`)
+	inView := func(selector string) bool {
+		return eval[bool](b, element(selector)+".getBoundingClientRect().bottom < 320") && b.visible(selector)
+	}
+	b.open(origin + "/a" + query)
+	assert.True(t, inView("[type=submit]"))
+	require.Equal(t, http.StatusBadGateway, b.follow("[type=submit]"))
+	b.reload()
+	s.requireArrival(b)
+
+	b.open(origin + "/p")
+	assert.True(t, inView("#secret") && inView("[type=submit]"))
+	assert.False(t, b.visible("#keys") || b.visible("#show") || b.visible("#sent"), "what needs the script")
+	b.enter(pin)
+	s.requireArrival(b)
+	assert.NotEmpty(t, b.takeFaults(), "the proxy's policy blocked the style and the script")
+}
+
+func TestCacheThatStripsCookiesFromGET(t *testing.T) {
+	const strip = `set $kept $http_cookie; if ($request_method = GET) { set $kept ""; } proxy_set_header Cookie $kept;`
+	for name, open := range map[string]func(*testing.T) *tab{"defaults": newTab, "JavaScript off": newTabWithoutScripts} {
+		t.Run(name, func(t *testing.T) {
+			b, s := open(t), newPasswordSite(t)
+			origin := behindNginx(t, s.handler(), passHost+strip)
+			b.open(origin + "/a")
+			assert.False(t, b.visible("[role=alert]"))
+			for _, entry := range []string{"hunter3", password} {
+				b.enter(entry)
+				assert.Contains(t, b.text("[role=alert]"), "wasn’t kept")
+			}
+
+			_, query := s.invite(protect.Invite{MaxUses: 1})
+			b.open(behindNginx(t, s.handler(), passHost+strip) + "/a" + query)
+			b.follow("[type=submit]")
+			s.requireArrival(b)
+		})
+	}
+}
+
+func TestLongDestinationNeedsTheBufferThatTheManualNames(t *testing.T) {
+	const cure = "proxy_buffer_size 8k;"
+	manual, err := os.ReadFile("../../docs/troubleshooting.md")
+	require.NoError(t, err)
+	require.Contains(t, string(manual), cure)
+	s := newPasswordSite(t)
+	backend := httptest.NewServer(s.guard.Wrap(http.RedirectHandler("https://example.com/"+strings.Repeat("x", 3850), http.StatusFound)))
+	t.Cleanup(backend.Close)
+	// The default is one memory page, which is larger on some machines.
+	for directive, want := range map[string]int{"proxy_buffer_size 4k;": http.StatusBadGateway, cure: http.StatusFound} {
+		r, err := http.NewRequest(http.MethodGet, servers.StartNginx(t, backend.URL, directive).URL+"/a", nil)
+		require.NoError(t, err)
+		r.SetBasicAuth("", password)
+		response, err := http.DefaultTransport.RoundTrip(r)
+		require.NoError(t, err)
+		assert.NoError(t, response.Body.Close())
+		assert.Equal(t, want, response.StatusCode)
+	}
+}

@@ -34,6 +34,7 @@ type tab struct {
 	mu        sync.Mutex
 	faults    []string
 	requested []string
+	listener  func(event any)
 }
 
 func newTab(t *testing.T) *tab { return newTabIn(sharedChromium(t), t) }
@@ -54,6 +55,9 @@ func newTabIn(chromium context.Context, t *testing.T) *tab {
 func (b *tab) observe(event any) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if b.listener != nil {
+		b.listener(event)
+	}
 	switch e := event.(type) {
 	case *log.EventEntryAdded:
 		if strings.Contains(strings.ReplaceAll(e.Entry.Text, "-", " "), "Content Security Policy") {
@@ -66,6 +70,12 @@ func (b *tab) observe(event any) {
 			b.requested = append(b.requested, e.Request.URL)
 		}
 	}
+}
+
+func (b *tab) listen(listener func(event any)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.listener = listener
 }
 
 func (b *tab) takeFaults() []string {

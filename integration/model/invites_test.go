@@ -16,6 +16,7 @@ type inviteModel struct {
 	link       *linkModel
 	generation int
 	withdrawn  bool
+	claims     map[protect.Secret]time.Time // when the unlock that each was given ends
 }
 
 func (i *inviteModel) listedOn(l *linkModel) bool {
@@ -23,12 +24,14 @@ func (i *inviteModel) listedOn(l *linkModel) bool {
 }
 
 // use returns the error that spending a use on l should get.
-func (i *inviteModel) use(l *linkModel) error {
+func (i *inviteModel) use(l *linkModel, claim protect.Secret) error {
 	switch {
 	case !i.listedOn(l):
 		return protect.ErrInviteWithdrawn
 	case !i.ExpiresAt.IsZero() && !time.Now().Before(i.ExpiresAt):
 		return protect.ErrInviteExpired
+	case time.Now().Before(i.claims[claim]):
+		return nil
 	case i.MaxUses > 0 && i.Uses == i.MaxUses:
 		return protect.ErrInviteUsedUp
 	}
@@ -36,6 +39,9 @@ func (i *inviteModel) use(l *linkModel) error {
 		i.FirstUsedAt = time.Now().UTC()
 	}
 	i.LastUsedAt = time.Now().UTC()
+	if claim != "" && i.MaxUses > 0 {
+		i.claims[claim] = time.Now().Add(cookieLifetime)
+	}
 	return nil
 }
 
@@ -51,7 +57,7 @@ func (m *machine) invite(t *rapid.T) {
 		return
 	}
 	require.NoError(t, err)
-	m.invites = append(m.invites, &inviteModel{Invite: made, link: l, generation: l.generation})
+	m.invites = append(m.invites, &inviteModel{Invite: made, link: l, generation: l.generation, claims: map[protect.Secret]time.Time{}})
 }
 
 // pickInvite prefers recent ones, which are the likeliest to be alive.
@@ -91,18 +97,26 @@ func (m *machine) useInvite(t *rapid.T) {
 	default:
 		want = l.guess(client, secret)
 	}
-	pass, err := try(t.Context(), l.link, protect.Attempt{Secret: secret, Client: clientOf(client)})
+	from := clientOf(client)
+	from.Claim = rapid.SampledFrom([]protect.Secret{"", "THEFIRSTBROWSERSOWNCLAIM22", "THESECONDBROWSERSOWNCLAIM2"}).Draw(t, "claim")
+	pass, err := try(t.Context(), l.link, protect.Attempt{Secret: secret, Client: from})
+	if kind == token {
+		from.Claim = "" // a login heeds none
+	}
 	if want != nil {
 		require.Equal(t, want, err)
 		return
 	}
-	if want = i.use(l); want != nil {
+	if want = i.use(l, from.Claim); want != nil {
 		require.ErrorIs(t, err, want)
 		return
 	}
 	require.NoError(t, err)
 	if !i.ExpiresAt.IsZero() {
 		lifetime = min(lifetime, time.Until(i.ExpiresAt))
+	}
+	if until, claimed := i.claims[from.Claim]; claimed {
+		lifetime = min(lifetime, time.Until(until))
 	}
 	m.hold(kind, pass, l, lifetime)
 	m.passes[len(m.passes)-1].invite = i

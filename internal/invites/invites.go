@@ -1,4 +1,4 @@
-// Package invites is the stored form of a link's invites, and their tokens. It
+// Package invites is the stored form of a link's invites, their tokens and claims. It
 // has no clock and no store. docs/formats.md has the layout.
 package invites
 
@@ -69,6 +69,9 @@ func passwordLetters(password string) string {
 
 // IsToken reports whether text is meant as an invite's token, whole or not.
 func IsToken(text string) bool { return strings.HasPrefix(text, TokenPrefix) }
+
+// TokenNames reports whether a token is meant as that of the invite with this ID.
+func TokenNames(token, id string) bool { return id != "" && strings.HasPrefix(token, TokenPrefix+id) }
 
 // IDs are the IDs of a link's invites, end to end. They are no secret.
 type IDs string

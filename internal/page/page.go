@@ -7,7 +7,6 @@ import (
 	_ "embed"
 	"hash/maphash"
 	"html/template"
-	"io"
 	"strings"
 	"sync/atomic"
 
@@ -35,15 +34,16 @@ func compact(source string) string {
 type Page struct {
 	*Language
 	Look
-	Type           protect.Type // empty if there is to be no form
-	Hint           string
-	Classification protect.Classification
-	Message        string
-	Rejected       bool // the message is about what the visitor sent
-	Invite         bool // the form is one button
-	HasInvites     bool // a PIN's field must take an invite's password too
-	Card           bool // it is for a chat's preview, and has no form
-	Nonce          string
+	Type            protect.Type // empty if there is to be no form
+	Hint            string
+	Classification  protect.Classification
+	Message, Notice string
+	Rejected        bool // the message is about what the visitor sent
+	Invite          bool // the form is one button
+	Unlocked        bool // so is this one, for a visitor who is in
+	HasInvites      bool // a PIN's field must take an invite's password too
+	Card            bool // it is for a chat's preview, and has no form
+	Nonce           string
 }
 
 // Renderer writes the built-in page. It keeps a few recent ones, since a crowd or
@@ -62,8 +62,8 @@ type rendered struct {
 // NewRenderer returns a Renderer that is safe for concurrent use.
 func NewRenderer() *Renderer { return &Renderer{seed: maphash.MakeSeed()} }
 
-// Render writes nothing if it fails. The nonce must be random letters and digits.
-func (r *Renderer) Render(w io.Writer, p *Page) error {
+// Render returns the page's HTML. The nonce must be random letters and digits.
+func (r *Renderer) Render(p *Page) ([]byte, error) {
 	key, nonce := *p, []byte(p.Nonce)
 	key.Nonce = ""
 	slot := &r.recent[maphash.Comparable(r.seed, key)%uint64(len(r.recent))]
@@ -71,20 +71,14 @@ func (r *Renderer) Render(w io.Writer, p *Page) error {
 	if known == nil || known.page != key {
 		var text bytes.Buffer
 		if err := pageTemplate.Execute(&text, p.templateData()); err != nil {
-			return err
+			return nil, err
 		}
 		// A brand may be cut from the request, whose memory some frameworks reuse.
 		key.Name, key.Logo, key.Accent = strings.Clone(p.Name), strings.Clone(p.Logo), strings.Clone(p.Accent)
 		known = &rendered{key, bytes.Split(text.Bytes(), nonce)}
 		slot.Store(known)
 	}
-	for i, part := range known.parts {
-		if i > 0 {
-			_, _ = w.Write(nonce)
-		}
-		_, _ = w.Write(part) // it fails only when the client has gone
-	}
-	return nil
+	return bytes.Join(known.parts, nonce), nil
 }
 
 func (p *Page) templateData() *templateData {
@@ -93,9 +87,12 @@ func (p *Page) templateData() *templateData {
 		LogoURL: template.URL(p.Logo), OnAccent: p.onAccent,
 		Title: p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
 	}
-	data.Field = p.Type != "" && !p.Invite && !p.Card
-	data.Form = data.Field || p.Invite
-	if p.Invite {
+	data.Button = p.Invite || p.Unlocked
+	data.Field = p.Type != "" && !data.Button && !p.Card
+	data.Form = data.Field || data.Button
+	if p.Unlocked {
+		data.Title = p.Text.UnlockedTitle
+	} else if p.Invite {
 		data.Title = p.Text.InviteTitle
 	} else if data.PIN {
 		data.Title, data.Label = p.Text.PINTitle, p.Text.PINLabel
@@ -107,9 +104,9 @@ func (p *Page) templateData() *templateData {
 
 type templateData struct {
 	*Page
-	PIN, NSFW, Form, Field bool
-	Title, Label, OnAccent string
-	LogoURL                template.URL // NewLook has limited its scheme
+	PIN, NSFW, Form, Field, Button bool
+	Title, Label, OnAccent         string
+	LogoURL                        template.URL // NewLook has limited its scheme
 }
 
 // ContentSecurityPolicy allows a host's own page its own origin's files. It has no
