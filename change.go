@@ -52,6 +52,8 @@ type Change struct {
 	Old *Attempt
 	// IfUnprotected makes the change fail with [ErrConflict] if the link has a secret.
 	IfUnprotected bool
+	// IfEpoch, if set, makes it fail so unless this is still the link's [Status.Epoch].
+	IfEpoch string
 }
 
 // Protect gives a link a secret, replacing all of its earlier protection and
@@ -105,7 +107,8 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 				return err
 			}
 		}
-		if p.Old != nil && r.epoch != proven.status.epoch || p.IfUnprotected && r.kind() != TypeNone {
+		if p.Old != nil && r.epoch != proven.status.epoch || p.IfUnprotected && r.kind() != TypeNone ||
+			p.IfEpoch != "" && p.IfEpoch != r.status(link).Epoch() {
 			return ErrConflict
 		}
 		p.apply(r)

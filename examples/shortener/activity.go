@@ -4,6 +4,8 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"net/http"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -76,19 +78,17 @@ func (a *activity) flush(ctx context.Context) error {
 	return failure
 }
 
-type attempt struct {
-	At                              time.Time
-	Outcome, Channel, IP, UserAgent string
-}
-
-func (a *activity) recent(ctx context.Context, linkID string) (found []attempt, err error) {
-	err = a.db.each(ctx, func(rows *sql.Rows) error {
-		var one attempt
+// recent is the panel's Attempts hook.
+func (a *activity) recent(r *http.Request, link protect.Link) (found []protect.Event, err error) {
+	err = a.db.each(r.Context(), func(rows *sql.Rows) error {
+		var e protect.Event
 		var at int64
-		err := rows.Scan(&at, &one.Outcome, &one.Channel, &one.IP, &one.UserAgent)
-		one.At = time.UnixMicro(at).UTC()
-		found = append(found, one)
+		var ip string
+		err := rows.Scan(&at, &e.Outcome, &e.Channel, &ip, &e.Client.UserAgent)
+		e.Time = time.UnixMicro(at)
+		e.Client.IP, _ = netip.ParseAddr(ip) // a visitor may have had none
+		found = append(found, e)
 		return err
-	}, "SELECT at, outcome, channel, ip, user_agent FROM attempts WHERE link_id = $1 ORDER BY at DESC", linkID)
+	}, "SELECT at, outcome, channel, ip, user_agent FROM attempts WHERE link_id = $1 ORDER BY at DESC", link.ID)
 	return found, err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/protect/protect"
 	"github.com/protect/protect/api"
 	"github.com/protect/protect/middleware"
+	"github.com/protect/protect/panel"
 	"github.com/protect/protect/store/redisstore"
 	"github.com/protect/protect/store/sqlstore"
 )
@@ -25,6 +26,7 @@ type app struct {
 	gate     *protect.Gate
 	guard    *middleware.Guard
 	api      *api.API
+	panel    *panel.Panel
 }
 
 func newApp(ctx context.Context, opts options, out io.Writer, logger *slog.Logger) (*app, error) {
@@ -42,7 +44,7 @@ func newApp(ctx context.Context, opts options, out io.Writer, logger *slog.Logge
 	return a, nil
 }
 
-// addProtection is all of the library's set-up: store, gate, guard and routes.
+// addProtection is all of the library's set-up: store, gate, guard, panel and routes.
 func (a *app) addProtection(ctx context.Context, logger *slog.Logger) (err error) {
 	if a.records, err = sqlstore.New(ctx, a.database.DB, sqlstore.Config{Dialect: a.database.dialect}); err != nil {
 		return err
@@ -66,6 +68,10 @@ func (a *app) addProtection(ctx context.Context, logger *slog.Logger) (err error
 		return err
 	}
 	if a.guard, err = middleware.New(a.gate, middleware.Config{TrustedProxies: a.trustedProxies, Inactive: a.inactive}); err != nil {
+		return err
+	}
+	a.panel, err = panel.New(a.guard, panel.Config{Link: a.panelLink, Attempts: a.activity.recent, Brand: middleware.Brand{Name: "Shortener"}, SelfManaged: true})
+	if err != nil {
 		return err
 	}
 	a.api, err = api.New(a.guard, api.Config{

@@ -249,7 +249,7 @@ func TestDashboardRolesAndPlans(t *testing.T) {
 		s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key="+key)
 		index := s.expect(http.StatusOK, "/", "").body
 		page := find(t, `href="(/dashboard/links/[^"]+)"`, index)
-		assert.NotContains(t, index+s.expect(http.StatusOK, page, "").body, "Security")
+		assert.NotContains(t, index+s.expect(http.StatusOK, page, "").body, `name="secret"`)
 		s.expect(http.StatusForbidden, "/dashboard/links", "url=https://example.com/&protection=pin&secret=1234")
 		s.expect(http.StatusForbidden, page+"/protect", "protection=pin&secret=1234")
 		s.expect(removal, page+"/remove", "go=1")

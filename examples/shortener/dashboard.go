@@ -2,10 +2,11 @@ package main
 
 import (
 	"cmp"
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/api"
@@ -36,44 +37,16 @@ func (a *app) mountDashboard(mux *http.ServeMux) {
 	mux.Handle("POST /dashboard/sign-in", a.page(signIn))
 	mux.Handle("POST /dashboard/sign-out", a.page(signOut))
 	mux.Handle("POST /dashboard/links", a.page(a.createFromForm))
-	mux.Handle("GET /dashboard/links/{id}", a.page(nil))
-	mux.Handle("POST /dashboard/links/{id}/protect", a.onLink(api.ActionSet, a.protectFromForm))
-	mux.Handle("POST /dashboard/links/{id}/access", a.onLink(api.ActionGrantAccess, a.accessFromForm))
-	mux.Handle("POST /dashboard/links/{id}/invites", a.onLink(api.ActionInvite, a.inviteFromForm))
-	mux.Handle("POST /dashboard/links/{id}/invites/{invite}/withdraw", a.onLink(actionReviewInvites, a.withdrawInvite))
-	mux.Handle("POST /dashboard/links/{id}/remove", a.onLink(api.ActionRemove, func(r *http.Request, l link, v *view) error {
-		v.Notice = "The link is now public."
-		return a.gate.Unprotect(r.Context(), l.Link.Link)
-	}))
-	mux.Handle("POST /dashboard/links/{id}/revoke", a.onLink(api.ActionRevoke, func(r *http.Request, l link, v *view) error {
-		v.Notice = "Everybody must enter the secret again. Invites have ended, and lockouts are cleared."
-		return a.gate.Revoke(r.Context(), l.Link.Link)
-	}))
-}
-
-func (a *app) onLink(action api.Action, act func(*http.Request, link, *view) error) http.Handler {
-	return a.page(func(_ http.ResponseWriter, r *http.Request, v *view) error {
-		if err := a.allow(v.who, action); err != nil {
-			return err
-		}
-		l, err := a.linkByID(r.Context(), r.PathValue("id"))
-		if err != nil {
-			return err
-		}
-		return act(r, l, v)
-	})
-}
-
-// showGenerated is the one time that a secret is shown: nobody else knows it yet.
-func showGenerated(r *http.Request, change protect.Change, v *view) {
-	if secret := cmp.Or(change.Password, change.PIN); secret != "" && r.PostFormValue("secret") == "" {
-		v.Notice, v.next = "Copy the new secret now. It cannot be shown again.", ""
-		v.ShownOnce = []copyable{{"shown-once", "Secret", string(secret)}}
+	mux.Handle("/dashboard/links/{id}", a.signedIn(a.panel))
+	for path, action := range map[string]string{
+		"protect": "protect", "access": "access", "invites": "invite", "invites/{invite}/withdraw": "withdraw", "remove": "remove", "revoke": "revoke",
+	} {
+		mux.Handle("/dashboard/links/{id}/"+path, a.scriptRoute(action))
 	}
 }
 
 func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) error {
-	change, err := readNewSecurity(r)
+	change, err := a.readProtection(r, v)
 	if err = cmp.Or(a.allow(v.who, actionOf(change)), err); err != nil {
 		return err
 	}
@@ -85,70 +58,48 @@ func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) er
 	if err != nil {
 		return err
 	}
-	v.linkID, v.next = l.ID, "/dashboard/links/"+l.ID
-	showGenerated(r, change, v)
+	v.Created = "/dashboard/links/" + l.ID
+	if v.Generated == "" {
+		v.next = v.Created
+	}
 	return nil
 }
 
-func (a *app) protectFromForm(r *http.Request, l link, v *view) error {
-	// A lost record must not stop the owner from setting a new secret.
-	status, _ := a.gate.DescribeRecord(r.Context(), l.Link.Link, l.record)
-	change, err := readSecurity(r, status.Type)
-	if err != nil {
-		return err
+// readProtection adds this form's own two checkboxes to the panel's fields.
+func (a *app) readProtection(r *http.Request, v *view) (protect.Change, error) {
+	form := r.PostForm
+	// The fields may be left out, as on the free plan, if no other could have been meant as protection.
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(form)), func(field string) bool { return field != "url" && field != "slug" && field != "domain" }) {
+		return protect.Change{Remove: true}, requireForm(r)
 	}
-	if change == (protect.Change{}) {
-		v.Notice = "There was nothing to change."
-		return nil
+	kind, hint := protect.Type(form.Get("protection")), form.Get("hint")
+	if form.Get("generate") != "" && form.Get("secret") == "" {
+		if v.Generated = string(protect.GeneratePassword()); kind == protect.TypePIN {
+			v.Generated = string(protect.GeneratePIN())
+		}
+		form.Set("secret", v.Generated)
 	}
-	if _, err := a.gate.Update(r.Context(), l.Link.Link, change); err != nil {
-		return err
+	if kind == protect.TypeNone && !form.Has("from_page") {
+		form.Del("hint") // a script may give a public link a hint for later
 	}
-	v.Notice = "Saved."
-	showGenerated(r, change, v)
-	return nil
+	change, err := a.panel.Change(r)
+	change.Hint = &hint
+	switch managed := lastValue(r, "self_managed"); {
+	case managed == "on" && kind == protect.TypeNone:
+		err = errProtectionOff
+	case managed == "on":
+		change.SelfManaged = new(true)
+	case managed != "" && managed != "off" && managed != "keep":
+		err = invalid("self_managed", "The field self_managed must be on or off.")
+	}
+	change.Remove = change.Remove && err == nil // what is refused asks for more than a plain link
+	return change, err
 }
 
-func (a *app) accessFromForm(r *http.Request, l link, v *view) error {
-	if err := requireForm(r); err != nil {
-		return err
-	}
-	ttl, err := time.ParseDuration(cmp.Or(r.PostFormValue("ttl"), "1h"))
-	if err != nil {
-		return invalid("ttl", "Choose how long the access link lasts.")
-	}
-	pass, err := a.gate.GrantAccess(r.Context(), l.Link.Link, ttl)
-	if err != nil {
-		return err
-	}
-	v.Notice = "This opens the link without its secret until " + pass.Expires.UTC().Format("2 Jan 2006 15:04 MST") + "."
-	v.ShownOnce = []copyable{{"shown-once", "Access link", accessURL(r, l, pass.Value)}}
-	return nil
-}
-
-// load reads what the page shows: one link with its invites and attempts, or a page of links.
+// load reads a page of links.
 func (a *app) load(r *http.Request, v *view) error {
 	ctx := r.Context()
 	if err := a.activity.flush(ctx); err != nil {
-		return err
-	}
-	describe := func(l link) row {
-		status, _ := a.gate.DescribeRecord(ctx, l.Link.Link, l.record) // the gate logs it, and the page says "unavailable"
-		return row{l, status, shortURL(r, l)}
-	}
-	if v.linkID != "" {
-		l, err := a.linkByID(ctx, v.linkID)
-		if err != nil {
-			return err
-		}
-		v.Link = new(describe(l))
-		v.Security = v.Link.Status
-		if v.Link.Status.HasInvites && a.allow(v.who, actionReviewInvites) == nil {
-			if v.Invites, err = a.invites(ctx, l); err != nil {
-				return err
-			}
-		}
-		v.Attempts, err = a.activity.recent(ctx, l.ID)
 		return err
 	}
 	page, _ := strconv.ParseUint(r.URL.Query().Get("page"), 10, 20)
@@ -157,7 +108,8 @@ func (a *app) load(r *http.Request, v *view) error {
 		links, v.NextPage = links[:linksPerPage], page+1
 	}
 	for _, l := range links {
-		v.Links = append(v.Links, describe(l))
+		status, _ := a.gate.DescribeRecord(ctx, l.Link.Link, l.record) // the gate logs it, and the page says "unavailable"
+		v.Links = append(v.Links, row{l, status, shortURL(r, l)})
 	}
 	return err
 }

@@ -7,8 +7,6 @@ import (
 	"strings"
 
 	"github.com/google/uuid"
-
-	"github.com/protect/protect"
 )
 
 func (a *app) defaultDomain() string {
@@ -67,6 +65,3 @@ func shortURL(r *http.Request, l link) string {
 }
 
 // accessURL is an access link or an invite link.
-func accessURL(r *http.Request, l link, token protect.Secret) string {
-	return shortURL(r, l) + "?" + protect.AccessParameter + "=" + string(token)
-}

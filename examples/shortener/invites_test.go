@@ -42,7 +42,7 @@ func TestDashboardShowsAnInviteOnce(t *testing.T) {
 	for _, text := range []string{password, token, "<script>x"} {
 		assert.NotContains(t, later+s.log.String(), text)
 	}
-	withdraw := find(t, `action="([^"]+/withdraw)"`, later)
+	withdraw := page + "/invites/" + find(t, `name="invite" value="(\w+)"`, later) + "/withdraw"
 	s.expect(http.StatusOK, withdraw, "go=1")
 	s.expect(http.StatusUnauthorized, "/demo", "")
 	assert.Contains(t, s.expect(http.StatusNotFound, withdraw, "go=1").body, "That invite has already ended.")

@@ -82,7 +82,7 @@ func TestDamagedRecordFailsOnlyItsOwnLink(t *testing.T) {
 		assert.Equal(t, "Unavailable", find(t, `(?s)/demo</a>.*?"tag">(\w+)`, list), damage)
 		assert.Equal(t, "PIN", find(t, `(?s)/demo-pin</a>.*?"tag">(\w+)`, list), damage)
 		assert.Contains(t, s.log.String(), "protect: back end failed")
-		s.expect(http.StatusOK, s.pageOf("demo"), "")
+		s.expect(http.StatusServiceUnavailable, s.pageOf("demo"), "")
 		s.expect(http.StatusServiceUnavailable, "/demo", "")
 		s.expect(http.StatusUnauthorized, "/demo-pin", "")
 	}

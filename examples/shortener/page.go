@@ -8,6 +8,7 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/api"
@@ -24,37 +25,30 @@ type row struct {
 	ShortURL string
 }
 
-// copyable is a value with a button that copies it.
-type copyable struct{ ID, Label, Value string }
-
 type view struct {
-	who    role
-	linkID string
-	next   string // where to redirect, in place of a page
+	who      role
+	next     string // where to redirect, in place of a page
+	answered bool   // the action has written the response
 
 	Nonce                          string
 	SignedIn, MayChange, MaySecure bool
-	Notice, Error                  string
-	ShownOnce                      []copyable
-	Incomplete                     bool // what the page is about could not be read
+	Error                          string
+	Created, Generated             string // a new link's page, and its secret if that is shown once
+	Incomplete                     bool   // the links could not be read
 	Domains                        []string
-	Typed                          url.Values // a refused form, without its secret
-	Security                       protect.Status
+	Typed                          url.Values // a refused form's own fields
+	Protection                     template.HTML
 	Links                          []row
 	NextPage                       uint64
-	Link                           *row
-	Invites                        []invite
-	Attempts                       []attempt
 }
 
-// page runs a form's action, if there is one, and then shows the dashboard.
+// page runs a form's action, if there is one, and then shows the list of links.
 func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) http.Handler {
 	return a.api.Handle(func(w http.ResponseWriter, r *http.Request) error {
 		who := a.sessionRole(r)
 		v := &view{
-			who: who, linkID: r.PathValue("id"), Nonce: rand.Text(), Domains: a.domains,
+			who: who, Nonce: rand.Text(), Domains: a.domains,
 			SignedIn: who != stranger, MayChange: who == owner, MaySecure: a.allow(who, api.ActionSet) == nil,
-			Security: protect.Status{Type: protect.TypeNone},
 		}
 		var err error
 		if act != nil {
@@ -62,28 +56,20 @@ func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) ht
 				err = act(w, r, v)
 			}
 		}
-		if err == nil && v.next != "" {
+		switch {
+		case v.answered:
+			return nil
+		case err != nil:
+			v.Typed = url.Values{"url": r.PostForm["url"], "slug": r.PostForm["slug"], "self_managed": {lastValue(r, "self_managed")}}
+		case v.next != "":
 			http.Redirect(w, r, v.next, http.StatusSeeOther)
 			return nil
 		}
-		status := http.StatusOK
-		if err != nil {
-			v.Notice, v.Typed = "", url.Values{}
-			for _, field := range []string{"url", "slug", "name", "max_uses", "expires_in"} {
-				if r.PostForm.Has(field) {
-					v.Typed[field] = r.PostForm[field]
-				}
-			}
-			v.Security = protect.Status{
-				Type: protect.Type(r.PostForm.Get("protection")), Hint: r.PostForm.Get("hint"),
-				Classification: protect.Classification(r.PostForm.Get("classification")),
-				SelfManaged:    lastValue(r, "self_managed") == "on",
-			}
-		}
-		if v.SignedIn {
+		if v.SignedIn && v.Created == "" {
 			failure := a.load(r, v)
-			err, v.Incomplete = cmp.Or(err, failure), failure != nil
+			err, v.Incomplete, v.Protection = cmp.Or(err, failure), failure != nil, a.panel.Fields(r)
 		}
+		status := http.StatusOK
 		if err != nil {
 			status, v.Error = a.explain(err)
 		}
@@ -110,7 +96,7 @@ func (a *app) explain(err error) (status int, message string) {
 		return refusal.Status, refusal.Message
 	}
 	if input, ok := errors.AsType[*protect.InputError](err); ok {
-		return http.StatusBadRequest, "Nothing was changed: " + input.Reason + "."
+		return http.StatusBadRequest, "Nothing was changed: " + strings.TrimSuffix(input.Reason, ".") + "."
 	}
 	if _, ok := errors.AsType[*protect.LimitError](err); ok {
 		return http.StatusTooManyRequests, "Too many attempts. Wait a minute."
@@ -120,8 +106,6 @@ func (a *app) explain(err error) (status int, message string) {
 		return http.StatusNotFound, "There is no such link."
 	case errors.Is(err, protect.ErrConflict):
 		return http.StatusConflict, "Nothing was changed: the link was given a secret after the page was loaded."
-	case errors.Is(err, protect.ErrUnprotected):
-		return http.StatusBadRequest, "The link has no password or PIN."
 	}
 	a.gate.Logger().Error("dashboard", "error", err)
 	return http.StatusServiceUnavailable, "The service is unavailable. Try again shortly."

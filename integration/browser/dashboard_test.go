@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -60,38 +62,73 @@ func signInToDashboard(b *tab, origin, key string) int {
 	return b.follow("#sign-in")
 }
 
-func TestDashboardCreateChangeRemove(t *testing.T) {
-	const submit = " button:not([type=button])"
-	owner, visitor := newTab(t), newTab(t)
-	origin, target := startShortener(t), newDestination(t)
-	link := origin + "/plans"
+func TestPanelFromEndToEnd(t *testing.T) {
+	for name, open := range map[string]func(*testing.T) *tab{"defaults": newTab, "JavaScript off": newTabWithoutScripts} {
+		t.Run(name, func(t *testing.T) { walkPanel(t, open(t)) })
+	}
+}
 
+func walkPanel(t *testing.T, owner *tab) {
+	visitor, origin, target := newTab(t), startShortener(t), newDestination(t)
+	link := origin + "/plans"
+	submit := func(form string) int { return owner.follow(form + " [type=submit]") }
 	require.Equal(t, http.StatusOK, signInToDashboard(owner, origin, dashboardKey))
 
 	owner.fill("#create [name=url]", target.url)
 	owner.fill("#create [name=slug]", "plans")
+	owner.fill("#create [name=hint]", "The classic")
+	require.Equal(t, http.StatusBadRequest, submit("#create"), "a hint is no public link's")
 	owner.click("#create [name=protection][value=password]")
 	owner.fill("#create [name=secret]", password)
-	owner.fill("#create [name=hint]", "The classic")
-	require.Equal(t, http.StatusOK, owner.follow("#create"+submit))
+	require.Equal(t, http.StatusOK, submit("#create"))
 	require.Contains(t, owner.url(), "/dashboard/links/")
 	assert.NotContains(t, owner.property("html", "outerHTML"), password)
 	visitor.open(link)
 	assert.Contains(t, visitor.text("#hint"), "The classic")
 	target.unlockAndReturn(visitor, link)
 
+	owner.fill("#invite [name=name]", "Auditor")
+	require.Equal(t, http.StatusOK, owner.load(func() { run(owner, chromedp.KeyEvent(kb.Enter)) }))
+	owner.reload()
+	assert.Equal(t, 1, eval[int](owner, `document.querySelectorAll("#invites li").length`), "reloading makes no second invite")
+
 	owner.click("#protect [name=protection][value=pin]")
-	owner.fill("#protect [name=secret]", pin)
-	require.Equal(t, http.StatusOK, owner.follow("#protect"+submit))
+	owner.fill("#protect [name=secret]", "12")
+	assert.False(t, eval[bool](owner, element("#protect")+".checkValidity()"), "it asks first")
+	assert.Contains(t, owner.text("#protect .tick"), "1 invite")
+	owner.click("#protect [name=ends]")
+	require.Equal(t, http.StatusBadRequest, submit("#protect"))
+	assert.Contains(t, owner.text("#protect .protect-error"), "4 or 6 digits")
+	owner.until("the field has the focus", func() bool { return eval[string](owner, "document.activeElement.name ?? ''") == "secret" })
+	owner.click("#protect [name=ends]")
+	require.Equal(t, http.StatusOK, owner.follow("#protect [name=generate]"))
+	generated := owner.text("#shown-once")
+	owner.reload()
 	require.Equal(t, http.StatusUnauthorized, visitor.open(link), "a new secret ends the old unlock")
-	require.Equal(t, http.StatusForbidden, visitor.enter("9999"))
-	visitor.enter(pin)
-	target.requireArrival(visitor)
+	for range 5 {
+		require.Equal(t, http.StatusForbidden, visitor.enter("1"))
+	}
+	require.Equal(t, http.StatusTooManyRequests, visitor.enter(generated))
 
-	require.Equal(t, http.StatusOK, owner.follow("#revoke"+submit))
-	require.Equal(t, http.StatusUnauthorized, visitor.open(link))
-
-	require.Equal(t, http.StatusOK, owner.follow("#remove"+submit))
+	owner.fill("#edit [name=hint]", "<b>Six</b> digits")
+	require.Equal(t, http.StatusOK, submit("#edit"))
+	assert.Contains(t, owner.text("#lockouts"), "127.0.0.1")
+	assert.Contains(t, owner.text("#attempts"), "locked out")
+	require.Equal(t, http.StatusOK, submit("#clear"))
 	visitor.open(link)
+	assert.Contains(t, visitor.text("#hint"), "<b>Six</b>")
+	visitor.enter(generated)
 	target.requireArrival(visitor)
+
+	require.Equal(t, http.StatusOK, submit("#revoke"))
+	require.Equal(t, http.StatusUnauthorized, visitor.open(link))
+	require.Equal(t, http.StatusOK, submit("#access"))
+	visitor.open(owner.text("#shown-once"))
+	target.requireArrival(visitor)
+
+	owner.click("#remove [name=ends]")
+	require.Equal(t, http.StatusOK, submit("#remove"))
+	assert.Equal(t, "Public", owner.text("#status .tag"))
+	owner.open(link)
+	target.requireArrival(owner)
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -49,7 +50,7 @@ func fetchAsMailScanner(t *testing.T, link string) {
 }
 
 func TestDashboardOneTimeInvite(t *testing.T) {
-	const name, row = `<img src=x> Auditor`, "#invites tbody tr:last-child"
+	const name, row = `<img src=x> Auditor`, "#invites li:last-child"
 	owner, recipient, other := newTab(t), tabOfAnotherPerson(t), tabOfAnotherPerson(t)
 	origin, target := startShortener(t), newDestination(t)
 	link := origin + "/plans"
@@ -73,8 +74,8 @@ func TestDashboardOneTimeInvite(t *testing.T) {
 	require.Empty(t, target.take())
 	reload(owner)
 	assert.NotContains(t, owner.property("html", "outerHTML"), inviteLink, "it is shown once")
-	assert.Equal(t, 1, eval[int](owner, `document.querySelectorAll("#invites tbody tr").length`), "reloading makes no second invite")
-	assert.Regexp(t, `0 of 1\s+not yet`, owner.text(row))
+	assert.Equal(t, 1, eval[int](owner, `document.querySelectorAll("#invites li").length`), "reloading makes no second invite")
+	assert.Regexp(t, `0 of 1\s+Last opened not yet`, owner.text(row))
 
 	before := time.Now().Truncate(time.Second)
 	recipient.open(inviteLink)
@@ -90,12 +91,13 @@ func TestDashboardOneTimeInvite(t *testing.T) {
 	require.Equal(t, http.StatusUnauthorized, other.open(inviteLink))
 	assert.Contains(t, other.text("main"), "This invite has already been used.")
 
+	call(owner, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Asia/Kolkata"})
 	reload(owner)
-	assert.Regexp(t, `Used up\s+1 of 1`, owner.text(row))
+	assert.Regexp(t, `Used up\s+Uses 1 of 1`, owner.text(row))
 	opened, err := time.Parse(time.RFC3339, owner.property(row+" time", "dateTime"))
 	require.NoError(t, err)
 	assert.WithinRange(t, opened, before, after)
-	assert.Equal(t, opened.Format("2 Jan 2006 15:04"), owner.text(row+" time"))
+	assert.Contains(t, owner.text(row+" time"), opened.Add(5*time.Hour+30*time.Minute).Format("3:04"), "in the viewer's zone")
 
 	owner.fill("#invite [name=name]", "Printer")
 	owner.follow("#invite .primary")

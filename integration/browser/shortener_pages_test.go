@@ -32,7 +32,7 @@ func checkShortenerPage(b *tab, axe, name, shows string) {
 	b.t.Helper()
 	require.Contains(b.t, b.text("main"), shows, name)
 	eval[chromedp.Void](b, axe)
-	for screen, size := range map[string][2]int64{"phone": {360, 640}, "desktop": {1100, 700}} {
+	for screen, size := range map[string][2]int64{"phone": {320, 640}, "desktop": {1100, 700}} {
 		run(b, chromedp.EmulateViewport(size[0], size[1]))
 		assert.LessOrEqual(b.t, eval[int64](b, "document.documentElement.scrollWidth"), size[0], "%s scrolls sideways on a %s", name, screen)
 		assert.Empty(b.t, eval[[]string](b, brokenAddresses), "%s on a %s", name, screen)
@@ -81,6 +81,7 @@ func TestShortenerPages(t *testing.T) {
 	b.click("#create [name=protection][value=password]")
 	b.click("#create [name=generate]")
 	check("new-secret", http.StatusOK, b.follow("#create .primary"), "Copy the new secret now.")
+	b.follow("#created")
 	linkPage := b.url()
 	for _, name := range []string{strings.Repeat("W", 100), "Print shop, second floor"} {
 		b.fill("#invite [name=name]", name)
@@ -96,7 +97,8 @@ func TestShortenerPages(t *testing.T) {
 	b.fill("#invite [name=name]", "Auditor")
 	eval[string](b, element("#invite select")+`.value = "168h"`)
 	check("new-invite", http.StatusOK, b.follow("#invite .primary"), "Used up")
-	check("access-link", http.StatusOK, b.follow("#access button"), "This opens the link without its secret")
+	check("access-link", http.StatusOK, b.follow("#access button"), "Copy the access link now.")
+	check("bad-input", http.StatusBadRequest, b.follow("#invite .primary"), "must be 1 to 100 characters")
 	check("list", http.StatusOK, b.open(origin), "/demo-pin")
 	create("demo", "https://example.com/")
 	check("slug-taken", http.StatusConflict, b.follow("#create .primary"), "That slug is taken.")
@@ -113,7 +115,10 @@ func TestShortenerPages(t *testing.T) {
 	check("viewer", http.StatusOK, b.open(linkPage), "Recent attempts")
 	free := startShortenerOn(t, file, "-plan", "free")
 	signInToDashboard(b, free, dashboardKey)
-	check("free-plan", http.StatusOK, b.open(free+strings.TrimPrefix(linkPage, origin)), "Your plan does not include new invites.")
+	check("free-plan", http.StatusOK, b.open(free+strings.TrimPrefix(linkPage, origin)), "Withdraw")
+	assert.False(t, b.visible("#invite") || b.visible("#protect"))
+	change("DELETE FROM protect_records")
+	check("repair", http.StatusOK, b.reload(), "Needs repair")
 
 	change("DROP TABLE links")
 	check("fault", http.StatusServiceUnavailable, b.open(origin+"/demo"), "can’t be opened right now")

@@ -18,7 +18,7 @@ var (
 type Look struct {
 	Name, Logo, Accent string
 
-	onAccent   string
+	OnAccent   string // the colour of text on Accent
 	logoOrigin string // for the Content-Security-Policy
 }
 
@@ -29,7 +29,7 @@ func NewLook(name, logo, accent string) (Look, error) {
 		if !accentShape.MatchString(accent) {
 			return l, errors.New(`Brand.Accent must be a colour like "#0a7d55"`)
 		}
-		l.onAccent = readableOn(accent[1:])
+		l.OnAccent = readableOn(accent[1:])
 	}
 	if logo == "" || strings.HasPrefix(logo, "data:image/") {
 		return l, nil

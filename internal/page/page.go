@@ -84,8 +84,8 @@ func (r *Renderer) Render(p *Page) ([]byte, error) {
 func (p *Page) templateData() *templateData {
 	data := &templateData{
 		Page: p, PIN: p.Type == protect.TypePIN, NSFW: p.Classification == protect.ClassNSFW,
-		LogoURL: template.URL(p.Logo), OnAccent: p.onAccent,
-		Title: p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
+		LogoURL: template.URL(p.Logo),
+		Title:   p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
 	}
 	data.Button = p.Invite || p.Unlocked
 	data.Field = p.Type != "" && !data.Button && !p.Card
@@ -105,7 +105,7 @@ func (p *Page) templateData() *templateData {
 type templateData struct {
 	*Page
 	PIN, NSFW, Form, Field, Button bool
-	Title, Label, OnAccent         string
+	Title, Label                   string
 	LogoURL                        template.URL // NewLook has limited its scheme
 }
 

@@ -181,6 +181,7 @@ func TestAnswerHoldsOnlyForTheSameContextValues(t *testing.T) {
 				return nil
 			}}
 			for range 2 {
+				synctest.Wait() // until the last round's batch has left the key
 				sent.Store(0)
 				var all sync.WaitGroup
 				for i := range callers {

@@ -6,7 +6,6 @@ import (
 	"mime/multipart"
 	"net/http"
 	"net/url"
-	"regexp"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -41,17 +40,15 @@ func (m managedLink) changeElsewhere(change protect.Change) {
 	require.NoError(m.t, err)
 }
 
-// preset returns the hidden and ticked fields of the link's page, which a browser
-// sends without being asked.
-func (m managedLink) preset() url.Values {
-	form := url.Values{}
-	for _, input := range regexp.MustCompile(`<input (type="hidden"[^>]*|[^>]* checked)>`).FindAllString(m.send(m.page, "").body, -1) {
-		form.Add(find(m.t, `name="([^"]*)"`, input), find(m.t, `value="([^"]*)"`, input))
-	}
-	return form
-}
+// The hidden and ticked fields that the link's page had in earlier releases, which a
+// browser sends without being asked.
+const (
+	presetPublic      = "protection=none&self_managed=off&was_public=yes"
+	presetSelfManaged = "protection=password&self_managed=off&self_managed=keep"
+)
 
-func withSecret(form url.Values) string {
+func withSecret(preset string) string {
+	form, _ := url.ParseQuery(preset)
 	form.Set("protection", "password")
 	form.Set("secret", "for visitors")
 	return form.Encode()
@@ -79,11 +76,12 @@ func TestAbsentFormFieldChangesNothing(t *testing.T) {
 func TestNewLinkIsPublicOnlyIfNothingElseWasMeant(t *testing.T) {
 	m := manage(t, everySetting)
 	const form = "url=https://example.com/&slug=new"
-	for _, slip := range []string{"&password=hunter2", "&protecton=pin", "&hint=Cave", "&protection="} {
+	for _, slip := range []string{"&password=hunter2", "&protecton=pin", "&hint=Cave", "&protection=", "&protection=none&hint=Cave&from_page=yes", "&protection=none&generate=on"} {
 		m.expect(http.StatusBadRequest, "/dashboard/links", form+slip)
 	}
 	m.expect(http.StatusSeeOther, "/dashboard/links", form)
 	m.expect(http.StatusFound, "/new", "")
+	m.expect(http.StatusSeeOther, "/dashboard/links", form+"er&protection=none&hint=Cave")
 }
 
 func TestFormIsReadInEitherEncodingAndNoOther(t *testing.T) {
@@ -115,7 +113,7 @@ func TestFormIsReadInEitherEncodingAndNoOther(t *testing.T) {
 
 func TestOldPageDoesNotRemoveANewerSecret(t *testing.T) {
 	m := manage(t, protect.Change{Remove: true})
-	old := m.preset().Encode() + "&hint=new"
+	const old = presetPublic + "&hint=new"
 	m.changeElsewhere(everySetting)
 	m.expect(http.StatusConflict, m.page+"/protect", old)
 	assert.Equal(t, "password|Cave|nsfw|true", m.settings())
@@ -125,15 +123,13 @@ func TestDashboardShowsAndChangesSelfManaged(t *testing.T) {
 	const tag = `<span class="tag">Self-managed</span>`
 	m := manage(t, everySetting)
 	assert.Contains(t, m.send("/", "").body, tag)
-	assert.Contains(t, m.expect(http.StatusOK, m.page+"/protect", withSecret(m.preset())).body, tag)
+	assert.Contains(t, m.expect(http.StatusOK, m.page+"/protect", withSecret(presetSelfManaged)).body, tag)
 
-	unticked := m.preset()
-	require.Len(t, unticked["self_managed"], 2)
-	unticked["self_managed"] = unticked["self_managed"][:1]
-	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/protect", unticked.Encode()).body, tag)
+	const unticked = "protection=password&self_managed=off"
+	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/protect", unticked).body, tag)
 	assert.Equal(t, "password|Cave|nsfw|false", m.settings())
 
-	m.expect(http.StatusOK, m.page+"/protect", m.preset().Encode()+"&self_managed=on")
+	m.expect(http.StatusOK, m.page+"/protect", unticked+"&self_managed=on")
 	assert.Equal(t, "password|Cave|nsfw|true", m.settings())
 
 	const create = "url=https://example.com/&self_managed=off&self_managed=on&protection=pin&secret="
@@ -143,10 +139,9 @@ func TestDashboardShowsAndChangesSelfManaged(t *testing.T) {
 
 func TestDashboardDoesNotPassSelfManagedOnFromAPublicLink(t *testing.T) {
 	m := manage(t, everySetting)
-	loadedWhileProtected := m.preset()
 	m.changeElsewhere(protect.Change{Remove: true})
 	assert.NotRegexp(t, `name="self_managed"[^>]* checked`, m.send(m.page, "").body)
-	for name, form := range map[string]url.Values{"fresh page": m.preset(), "old page": loadedWhileProtected, "script": {}} {
+	for name, form := range map[string]string{"fresh page": presetPublic, "old page": presetSelfManaged, "script": ""} {
 		m.changeElsewhere(protect.Change{Remove: true, SelfManaged: new(true)})
 		m.expect(http.StatusOK, m.page+"/protect", withSecret(form))
 		assert.Equal(t, "password||nsfw|false", m.settings(), name)
@@ -162,4 +157,22 @@ func TestFreePlanCreatesOnlyPlainLinks(t *testing.T) {
 	}
 	s.expect(http.StatusSeeOther, "/dashboard/links", form)
 	assert.Contains(t, s.expect(http.StatusCreated, "/create", `{"url_code":"mine","url":"https://example.com/"}`).body, `"self_managed":false`)
+}
+
+func TestPageInAScriptRoutesAnswerWorks(t *testing.T) {
+	m := manage(t, everySetting)
+	page := m.expect(http.StatusOK, m.page+"/access", "ttl=1h").body
+	form := "do=edit&hint=New&epoch=" + find(t, `name="epoch" value="(\w+)"`, page) + "&once=" + find(t, `name="once" value="(\w+)"`, page)
+	m.expect(http.StatusOK, m.page+"/access", form)
+	assert.Equal(t, "password|New|nsfw|true", m.settings())
+	m.expect(http.StatusConflict, m.page+"/access", form)
+	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/access", "").body, "protect_access")
+}
+
+func TestLostRecordCanBeRepaired(t *testing.T) {
+	m := manage(t, everySetting)
+	m.exec("DELETE FROM protect_records")
+	assert.Contains(t, m.expect(http.StatusOK, m.page, "").body, "Needs repair")
+	m.expect(http.StatusOK, m.page+"/protect", "protection=pin&secret=1234")
+	m.expect(http.StatusSeeOther, "/plan", "pin=1234")
 }
