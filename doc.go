@@ -11,6 +11,9 @@
 //	guard, err := middleware.New(gate, middleware.Config{Resolve: findLink})
 //	mux.Handle("/{code}", guard.Wrap(redirect))
 //
+// docs/guide.md takes an existing shortener through the whole job. Package panel gives
+// owners a page that does the changing and sharing below.
+//
 // # Everyday methods
 //
 //   - Making a link: [Gate.Prepare] or [Gate.PrepareCopy] with the host's own

@@ -1,3 +1,3 @@
 // Package backends tests sqlstore and redisstore against real servers.
-// docs/storage.md lists the environment variables that name them.
+// docs/architecture.md lists the environment variables that name them.
 package backends

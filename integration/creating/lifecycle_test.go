@@ -22,7 +22,7 @@ import (
 
 // backfill is the manual's statement, as it says to adapt it.
 func backfill(t *testing.T, dialect sqlstore.Dialect) string {
-	page, err := os.ReadFile("../../docs/creating.md")
+	page, err := os.ReadFile("../../docs/guide.md")
 	require.NoError(t, err)
 	statement := regexp.MustCompile("(?s)```sql\n(INSERT INTO protect_records.*?)```").FindStringSubmatch(string(page))[1]
 	if dialect == sqlstore.PostgreSQL {

@@ -1,0 +1,158 @@
+// Package guide is the small shortener that docs/guide.md leads to.
+package guide
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"html/template"
+	"log"
+	"net/http"
+	"os"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/middleware"
+	"github.com/protect/protect/panel"
+	"github.com/protect/protect/store/sqlstore"
+)
+
+const schema = `CREATE TABLE links (id INTEGER PRIMARY KEY AUTOINCREMENT, code TEXT UNIQUE NOT NULL, url TEXT NOT NULL, owner TEXT NOT NULL)`
+
+type app struct {
+	db   *sql.DB
+	user func(*http.Request) string // the host's own sign-in
+
+	store *sqlstore.Store
+	gate  *protect.Gate
+	guard *middleware.Guard
+	panel *panel.Panel
+}
+
+func (a *app) setUp(ctx context.Context) error {
+	keys, err := protect.ParseKeys(os.Getenv("PROTECT_KEYS"))
+	if err != nil {
+		return err
+	}
+	if a.store, err = sqlstore.New(ctx, a.db, sqlstore.Config{Dialect: sqlstore.SQLite}); err != nil {
+		return err
+	}
+	if a.gate, err = protect.New(protect.Config{Store: a.store, Keys: keys, RequireRecord: true}); err != nil {
+		return err
+	}
+	if a.guard, err = middleware.New(a.gate, middleware.Config{}); err != nil {
+		return err
+	}
+	a.panel, err = panel.New(a.guard, panel.Config{Link: a.managed})
+	return err
+}
+
+func (a *app) routes() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("/{code}", a.visit) // not "GET /{code}": the unlock form posts here
+	mux.Handle("/manage/{code}", a.panel)
+	mux.HandleFunc("GET /info/{code}", a.info)
+	mux.HandleFunc("GET /{$}", a.showForm)
+	mux.Handle("POST /links/new", http.NewCrossOriginProtection().Handler(http.HandlerFunc(a.create)))
+	return mux
+}
+
+type row struct {
+	protect.Link
+	URL, Owner string
+}
+
+func (a *app) find(r *http.Request) (l row, err error) {
+	err = a.db.QueryRowContext(r.Context(), `SELECT id, code, url, owner FROM links WHERE code = ?`, r.PathValue("code")).
+		Scan(&l.ID, &l.Code, &l.URL, &l.Owner)
+	if errors.Is(err, sql.ErrNoRows) {
+		err = protect.ErrNotFound
+	}
+	return l, err
+}
+
+func fail(w http.ResponseWriter, r *http.Request, err error) {
+	if errors.Is(err, protect.ErrNotFound) {
+		http.NotFound(w, r)
+		return
+	}
+	log.Print(err)
+	http.Error(w, "Try again shortly.", http.StatusServiceUnavailable)
+}
+
+func (a *app) visit(w http.ResponseWriter, r *http.Request) {
+	l, err := a.find(r)
+	if err != nil {
+		fail(w, r, err)
+	} else if a.guard.Allow(w, r, l.Link) {
+		http.Redirect(w, r, l.URL, http.StatusFound)
+	}
+}
+
+var form = template.Must(template.New("").Parse(`<form method="post" action="/links/new">
+	<input name="code"> <input name="url"> {{.Protection}} <button>Shorten</button></form>`))
+
+func (a *app) showForm(w http.ResponseWriter, r *http.Request) {
+	err := form.Execute(w, map[string]template.HTML{"Protection": a.panel.Fields(r)})
+	if err != nil {
+		log.Print(err)
+	}
+}
+
+func (a *app) create(w http.ResponseWriter, r *http.Request) {
+	if a.user(r) == "" {
+		http.Error(w, "Sign in first.", http.StatusUnauthorized)
+		return
+	}
+	change, err := a.panel.Change(r)
+	if err != nil {
+		w.WriteHeader(http.StatusBadRequest)
+		a.showForm(w, r) // the fields say what is wrong
+		return
+	}
+	if err := a.insert(r.Context(), row{protect.Link{Code: r.FormValue("code")}, r.FormValue("url"), a.user(r)}, change); err != nil {
+		fail(w, r, err)
+		return
+	}
+	http.Redirect(w, r, "/manage/"+r.FormValue("code"), http.StatusSeeOther)
+}
+
+func (a *app) insert(ctx context.Context, l row, change protect.Change) error {
+	record, err := a.gate.Prepare(ctx, change) // the slow hash, before the transaction
+	if err != nil {
+		return err
+	}
+	tx, err := a.db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	err = tx.QueryRowContext(ctx, `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`, l.Code, l.URL, l.Owner).Scan(&l.ID)
+	if err != nil {
+		return err
+	}
+	if err := a.store.PutTx(ctx, tx, l.ID, record); err != nil {
+		return err
+	}
+	return tx.Commit()
+}
+
+func (a *app) managed(r *http.Request) (panel.Link, error) {
+	l, err := a.find(r)
+	if user := a.user(r); err != nil || user == "" || user != l.Owner {
+		return panel.Link{}, err // the zero Link is a 403
+	}
+	return panel.Link{Link: l.Link, Address: "https://sho.rt/" + l.Code, May: panel.All, Back: "/"}, nil
+}
+
+func (a *app) info(w http.ResponseWriter, r *http.Request) {
+	l, err := a.find(r)
+	if err != nil {
+		fail(w, r, err)
+		return
+	}
+	if status, err := a.gate.Describe(r.Context(), l.Link); err != nil || status.Protected() {
+		l.URL = ""
+	}
+	w.Header().Set("Content-Type", "text/plain")
+	_, _ = w.Write([]byte(l.Code + " " + l.URL))
+}
