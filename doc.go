@@ -28,8 +28,9 @@
 // # Plumbing
 //
 // [Gate.Verify], [Gate.Check], [Gate.Identify], [Gate.Redeem], [Gate.AcceptInvite],
-// [Gate.Login], [Gate.CheckToken], [Gate.RefreshToken] and [Gate.Logger] are what
-// packages middleware and api are built on. Call them only without net/http.
+// [Gate.Login], [Gate.CheckToken], [Gate.RefreshToken], [Gate.AsksEveryTime] and
+// [Gate.Logger] are what packages middleware and api are built on. Call them only
+// without net/http.
 //
 // # Five words
 //

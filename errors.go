@@ -56,8 +56,8 @@ var (
 type InputError struct {
 	// Field is "password", "pin", "password_hash", "pin_hash", "secret" (one
 	// that was tried), "hint", "classification", "remove", "ttl", "link", or for an
-	// invite "name", "max_uses" or "invite" (there are too many, or it is of no
-	// use here). Package panel gives the name of a form's field.
+	// invite "name", "max_uses" or "invite" (there are too many). Package panel gives
+	// the name of a form's field.
 	Field string
 	// Reason is a whole statement, such as "the PIN must be 4 or 6 digits".
 	Reason string

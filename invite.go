@@ -266,12 +266,6 @@ func (g *Gate) useInvite(ctx context.Context, record *Record, in *admitted, atte
 	return u.err
 }
 
-// refuseUselessUse is the BeforeUse of a route whose pass would open nothing.
-func refuseUselessUse(Invite) error {
-	return &InputError{"invite", "this link asks every time, so nothing that this route returns would open it; " +
-		"the invite was not used, and works at the link's own address"}
-}
-
 func (a *Attempt) beforeUse(invite Invite) error {
 	switch {
 	case a.Inactive:

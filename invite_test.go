@@ -545,3 +545,11 @@ func TestGoldenClaimStillWorks(t *testing.T) {
 		assert.NoError(t, r.try(right))
 	})
 }
+
+func TestChannelDecidesNothing(t *testing.T) {
+	withRig(t, protect.Config{AskEveryTime: true}, func(t *testing.T, r *rig) {
+		require.True(t, r.AsksEveryTime())
+		_, err := r.Verify(t.Context(), launch, protect.Attempt{Secret: r.invite(protect.Invite{MaxUses: 1}).Password, Channel: protect.ChannelFile})
+		assert.NoError(t, err, "a host's own route may serve the file at once")
+	})
+}

@@ -140,5 +140,8 @@ func (cfg *Config) check() error {
 	return nil
 }
 
+// AsksEveryTime reports [Config.AskEveryTime], under which no cookie or login token opens a link.
+func (g *Gate) AsksEveryTime() bool { return g.passes.askEveryTime }
+
 // Logger returns the gate's logger, which packages middleware and api share.
 func (g *Gate) Logger() *slog.Logger { return g.audit.log() }

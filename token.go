@@ -11,13 +11,9 @@ import (
 )
 
 // Login is [Gate.Verify] for scripts: it returns a login token, an HS256 JWT,
-// in place of a cookie. Under [Config.AskEveryTime] a token opens no link, so an
-// invite's password is an [*InputError] and spends no use.
+// in place of a cookie.
 func (g *Gate) Login(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	attempt.Client.Claim = "" // a token can be refreshed, and so would outlast the claim
-	if g.passes.askEveryTime {
-		attempt.BeforeUse = new(refuseUselessUse)
-	}
 	in, err := g.try(ctx, link, attempt, invitesToo)
 	if err != nil {
 		return Pass{}, err

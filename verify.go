@@ -57,9 +57,6 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 //   - set [Attempt.Epoch] from that Status, and give out only the destination that
 //     was read with it.
 func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
-	if g.passes.askEveryTime && attempt.Channel == ChannelFile {
-		attempt.BeforeUse = new(refuseUselessUse)
-	}
 	in, err := g.try(ctx, link, attempt, invitesToo)
 	if err != nil {
 		return Pass{}, err

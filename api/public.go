@@ -119,10 +119,16 @@ func readEntry(r *http.Request) (entry, error) {
 	return entry{secret, "password"}, err
 }
 
-// attemptOn spends no invite on a link that is paused or has expired.
+// attemptOn is for a route that gives only a cookie or a token. It spends no invite
+// where that would open nothing.
 func (a *API) attemptOn(r *http.Request, link Link, secret protect.Secret, channel protect.Channel) protect.Attempt {
 	attempt := a.attempt(r, secret, channel)
-	attempt.BeforeUse = new(func(protect.Invite) error { return link.Inactive() })
+	attempt.BeforeUse = new(func(protect.Invite) error {
+		if err := link.Inactive(); err != nil || !a.gate.AsksEveryTime() {
+			return err
+		}
+		return web.Invalid("", "This link asks every time, so this route cannot open it. The invite was not used, and works at the link's own address.")
+	})
 	return attempt
 }
 

@@ -108,7 +108,7 @@ func TestClaimOutlastsOtherLinksPages(t *testing.T) {
 }
 
 func TestLastUseIsAnnounced(t *testing.T) {
-	const notice = "opens once, and then works only in this browser"
+	const notice = "opens once, and only in this browser"
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	_, unlimited := s.invite(0)
 	_, twice := s.invite(2)
@@ -182,10 +182,11 @@ func TestAnotherTabWipesNoTicket(t *testing.T) {
 func TestBackStopsAtAPage(t *testing.T) {
 	eachMount(t, protect.Config{}, func(t *testing.T, s *site) {
 		assert.Contains(t, s.get("/a?protect_back", asBrowser...).body, "needs a password")
-		s.submit("/a", password)
+		s.back("/a", s.press("/a", "password="+password))
 		page := s.get("/a?x=1&protect_back", asBrowser...)
 		assert.Equal(t, "no-store", page.header.Get("Cache-Control"))
 		assert.Contains(t, page.body, "This link is unlocked")
+		assert.Equal(t, "GET cookie x=1", s.get("/a?x=1&protect_back").body, "a download tool that was given the address")
 		assert.Equal(t, "GET public x=1", s.get("/public?x=1&protect_back", asBrowser...).body)
 	})
 }

@@ -87,7 +87,7 @@ func (v *visit) outcomeOf(e evidence, takesForm bool) outcome {
 		return outcome{refuse, e, takesForm}
 	case takesForm && v.redirectsForms:
 		return outcome{redirectBack, e, takesForm}
-	case v.status.Protected() && v.query.back && v.r.Method == http.MethodGet:
+	case v.status.Protected() && v.query.back && v.r.Method == http.MethodGet && isPageLoad(v.r):
 		return outcome{sayUnlocked, e, takesForm} // the handler would send them forward again
 	}
 	return outcome{runHandler, e, takesForm}

@@ -17,7 +17,7 @@ import (
 // the secret aside, and say what [Panel.Change] found wrong.
 func (p *Panel) Fields(r *http.Request) template.HTML {
 	v := &view{text: p.text, posted: "protect"}
-	if r.Method == http.MethodPost && parseForm(r) == nil && r.PostForm.Has("protection") {
+	if r.Method == http.MethodPost && parseForm(r) == nil && slices.ContainsFunc([]string{"protection", "secret", "hint"}, r.PostForm.Has) {
 		v.typed = r.PostForm
 		if _, err := p.readFields(r.PostForm); err != nil {
 			v.refusal = refusalOf(err)

@@ -63,6 +63,12 @@ func TestFieldsKeepWhatWasTypedAndSayWhatIsWrong(t *testing.T) {
 	again := string(p.Fields(postOf(strings.NewReader("protection=pin&secret=sesame&hint=%3Cb%3E&classification=work"))))
 	assert.Regexp(t, `(?s)value="pin" required checked.*id="protect-secret-error"><strong>The PIN must.*value="&lt;b&gt;".*value="work" selected`, again)
 	assert.NotContains(t, again, "sesame")
+
+	for _, form := range []string{"secret=sesame", "protection=none&secret=sesame"} {
+		again = string(p.Fields(postOf(strings.NewReader(form))))
+		assert.Contains(t, again, "protect-protection-error")
+		assert.NotContains(t, again, "checked", "or sending it again, now without the secret, would make a public link")
+	}
 }
 
 func TestChangeLeavesTheHostItsUpload(t *testing.T) {

@@ -174,6 +174,15 @@ func TestAPartThatFailsLeavesTheRest(t *testing.T) {
 	assert.Contains(t, got.offers(), "secret")
 }
 
+func TestAttemptsNameInvitesOnlyToThoseWhoMayListThem(t *testing.T) {
+	o := newOwner(t, panel.Config{Attempts: func(*http.Request, protect.Link) ([]protect.Event, error) {
+		return []protect.Event{{Outcome: protect.OutcomeCorrect, Channel: protect.ChannelInvite, Invite: protect.Invite{Name: "A private name"}}}, nil
+	}})
+	assert.Contains(t, o.get(200).html, "A private name")
+	o.link.May = panel.View
+	assert.NotContains(t, o.get(200).html, "A private name")
+}
+
 func TestLimiterWithoutLockoutsHasNoSuchPart(t *testing.T) {
 	o := newOwner(t, panel.Config{}, func(cfg *protect.Config) { cfg.Limiter = struct{ protect.Limiter }{cfg.Limiter} })
 	assert.NotRegexp(t, `id="(lockouts|attempts)"`, o.get(200).html)

@@ -48,7 +48,7 @@ type view struct {
 }
 
 // offers says which parts the page has.
-type offers struct{ Secret, Edit, SelfManaged, Remove, Revoke, Invite, Withdraw, Access bool }
+type offers struct{ Secret, Edit, SelfManaged, Remove, Revoke, Invite, Withdraw, InviteNames, Access bool }
 
 // list is a part of the page that can fail alone.
 type list[Item any] struct {
@@ -62,7 +62,7 @@ func listOf[Item any](s *request, items []Item, err error) list[Item] {
 		return list[Item]{}
 	}
 	if err != nil {
-		s.refuse(err)
+		_ = s.refuse(err) // for its log line
 		return list[Item]{Shown: true, Failed: true}
 	}
 	shown := min(len(items), maxListed)
@@ -117,7 +117,7 @@ func (s *request) load(v *view) error {
 	offer := func(action Action) bool { return hasSecret && s.may(action) }
 	v.Offers = offers{
 		Secret: s.may(SetSecret), Remove: status.Protected() && s.may(Remove), Edit: offer(Edit), SelfManaged: cfg.SelfManaged,
-		Revoke: offer(Revoke), Invite: offer(Invite), Withdraw: offer(Withdraw), Access: offer(GrantAccess),
+		Revoke: offer(Revoke), Invite: offer(Invite), Withdraw: offer(Withdraw), InviteNames: s.may(Invite | Withdraw), Access: offer(GrantAccess),
 	}
 	if offer(Lockouts) {
 		lockouts, err := gate.Lockouts(ctx, s.link.Link)
@@ -181,6 +181,9 @@ func (f form) Field(name, label, help, value string, options ...string) field {
 	}
 	if f.refusal.field == name || f.refusal.field == "ttl" && name == "expires_in" {
 		in.Error = f.explain(f.refusal)
+	}
+	if name == "protection" && in.Error != "" {
+		in.Value = "" // the secret is gone, so "public" must be chosen anew
 	}
 	return in
 }

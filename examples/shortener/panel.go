@@ -60,7 +60,7 @@ func (a *app) signedIn(next http.Handler) http.Handler {
 // reader saw and agreed to.
 func (a *app) scriptRoute(action string) http.Handler {
 	post := a.page(func(w http.ResponseWriter, r *http.Request, v *view) error {
-		if err := requireForm(r); err != nil {
+		if err := requireForm(r); err != nil && action != "remove" && action != "revoke" && action != "withdraw" {
 			return err
 		}
 		if !r.PostForm.Has("once") { // the page in the answer posts here too

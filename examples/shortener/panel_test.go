@@ -109,6 +109,9 @@ func TestFormIsReadInEitherEncodingAndNoOther(t *testing.T) {
 	}
 	assert.Equal(t, "password|Cave|nsfw|true", m.settings())
 	m.expect(http.StatusSeeOther, "/plan", "password=second")
+	for _, fieldless := range []string{"/revoke", "/remove"} {
+		assert.Equal(t, http.StatusOK, m.request(http.MethodPost, m.page+fieldless, "application/json", "{}").status)
+	}
 }
 
 func TestOldPageDoesNotRemoveANewerSecret(t *testing.T) {

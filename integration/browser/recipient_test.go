@@ -74,7 +74,7 @@ func TestRecipientIsToldThatItOpensInThisBrowser(t *testing.T) {
 	inApp, s := newTab(t), newPasswordSite(t)
 	_, query := s.invite(protect.Invite{MaxUses: 1})
 	inApp.open(s.origin + "/a" + query)
-	assert.Contains(t, inApp.text("main"), "opens once, and then works only in this browser")
+	assert.Contains(t, inApp.text("main"), "opens once, and only in this browser")
 	inApp.follow("[type=submit]")
 	s.requireArrival(inApp)
 

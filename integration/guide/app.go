@@ -57,13 +57,13 @@ func (a *app) routes() http.Handler {
 }
 
 type row struct {
-	protect.Link
+	Link       protect.Link `json:"-"` // its ID is a string
 	URL, Owner string
 }
 
 func (a *app) find(r *http.Request) (l row, err error) {
 	err = a.db.QueryRowContext(r.Context(), `SELECT id, code, url, owner FROM links WHERE code = ?`, r.PathValue("code")).
-		Scan(&l.ID, &l.Code, &l.URL, &l.Owner)
+		Scan(&l.Link.ID, &l.Link.Code, &l.URL, &l.Owner)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = protect.ErrNotFound
 	}
@@ -126,11 +126,11 @@ func (a *app) insert(ctx context.Context, l row, change protect.Change) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	err = tx.QueryRowContext(ctx, `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`, l.Code, l.URL, l.Owner).Scan(&l.ID)
+	err = tx.QueryRowContext(ctx, `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`, l.Link.Code, l.URL, l.Owner).Scan(&l.Link.ID)
 	if err != nil {
 		return err
 	}
-	if err := a.store.PutTx(ctx, tx, l.ID, record); err != nil {
+	if err := a.store.PutTx(ctx, tx, l.Link.ID, record); err != nil {
 		return err
 	}
 	return tx.Commit()
@@ -141,7 +141,7 @@ func (a *app) managed(r *http.Request) (panel.Link, error) {
 	if user := a.user(r); err != nil || user == "" || user != l.Owner {
 		return panel.Link{}, err // the zero Link is a 403
 	}
-	return panel.Link{Link: l.Link, Address: "https://sho.rt/" + l.Code, May: panel.All, Back: "/"}, nil
+	return panel.Link{Link: l.Link, Address: "https://sho.rt/" + l.Link.Code, May: panel.All, Back: "/"}, nil
 }
 
 func (a *app) info(w http.ResponseWriter, r *http.Request) {
@@ -154,5 +154,5 @@ func (a *app) info(w http.ResponseWriter, r *http.Request) {
 		l.URL = ""
 	}
 	w.Header().Set("Content-Type", "text/plain")
-	_, _ = w.Write([]byte(l.Code + " " + l.URL))
+	_, _ = w.Write([]byte(l.Link.Code + " " + l.URL))
 }

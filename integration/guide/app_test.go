@@ -84,7 +84,7 @@ func TestTheWholeJob(t *testing.T) {
 	assert.Contains(t, want(200, "owner", "GET /manage/launch", ""), "Create invite")
 
 	launch := protect.Link{ID: "2", Code: "launch"}
-	w, r := httptest.NewRecorder(), httptest.NewRequest("GET", "/launch", nil)
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/launch", nil)
 	protecttest.Unlock(t, a.guard, launch, r) // without this line, 401
 	a.routes().ServeHTTP(w, r)
 	assert.Equal(t, http.StatusFound, w.Code)
