@@ -272,7 +272,7 @@ func TestImportsThatCannotBeUpgradedKeepWorking(t *testing.T) {
 		repeat("a", 72): {repeat("a", 72) + "typo", repeat("a", 72), repeat("a", 100)},
 		"tab\tinside":   {"tab\tinside"},
 	} {
-		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
 			r.set(launch, protect.Protection{PasswordHash: hashOf(t, protect.Bcrypt(4), hashed)})
 			before := r.stored()
 			for _, secret := range typed {

@@ -6,8 +6,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
@@ -150,4 +152,26 @@ func TestOversizeInputIsNamed(t *testing.T) {
 	require.Contains(t, h.want(400, "PATCH /api/links/42", `{"protection_hint":"`+strings.Repeat("a", 2000)+`"}`), "200 characters")
 	require.Contains(t, h.want(400, "POST /login", `{"url_code":"unknown","url_pass":"`+strings.Repeat("a", 10<<10)+`"}`), "1024 bytes")
 	require.Contains(t, h.want(413, "POST /login", strings.Repeat(" ", 160<<10)), "16 KiB")
+}
+
+func TestDestinationIsKeptFromALinkThatChangedOrIsPaused(t *testing.T) {
+	var paused, changes atomic.Bool
+	var h host
+	h = newHost(t, api.Config{
+		Authorize: allowAll,
+		LinkByID: func(*http.Request, string) (api.Link, error) {
+			return api.Link{Link: launch.Link, Paused: paused.Load()}, nil
+		},
+		Destination: func(*http.Request, api.Link) (string, error) {
+			if changes.Load() {
+				h.want(200, "POST /api/links/42/revoke", "")
+			}
+			return "https://example.com/private", nil
+		},
+	})
+	assert.Contains(t, h.want(200, "POST /api/links/42/verify", right), "private")
+	changes.Store(true)
+	assert.NotContains(t, h.want(503, "POST /api/links/42/verify", right), "private")
+	paused.Store(true)
+	assert.NotContains(t, h.want(423, "POST /api/links/42/verify", right), "private")
 }

@@ -49,3 +49,16 @@ func TestAuthorizeDecidesASelfChange(t *testing.T) {
 	require.Contains(t, h.loggedIn().want(403, "POST /change_password", ownChange), "feature_not_enabled")
 	h.want(200, "POST /api/links/42/verify", right)
 }
+
+func TestEditNeedsItsOwnPermissionBesideASecret(t *testing.T) {
+	h := newHost(t, api.Config{Authorize: func(_ *http.Request, action api.Action, _ api.Link) error {
+		if action == api.ActionEdit {
+			return api.ErrForbidden
+		}
+		return nil
+	}})
+	for _, edit := range []string{`"protection_hint":"Cave"`, `"content_classification":"work"`, `"self_managed":true`} {
+		h.want(403, "PATCH /api/links/42", `{"password":"other",`+edit+`}`)
+	}
+	h.want(200, "PATCH /api/links/42", `{"password":"other"}`)
+}
