@@ -116,6 +116,7 @@ func pageStates() []pageState {
 		{name: "invite-expired", protection: plain, prepare: expiredInvite, status: 401, shows: "invite has expired"},
 		{name: "invite-withdrawn", protection: protect.Protection{PIN: pin}, prepare: withdrawnInvite, status: 401, shows: "invite was withdrawn"},
 		{name: "invite-inactive", protection: plain, prepare: freshInvite, press: true, status: 423, shows: "paused"},
+		{name: "unlocked", protection: plain, prepare: backByAccessLink, status: 200, shows: "is unlocked"},
 		{name: "cut-token", protection: plain, prepare: func(s *site) string { return freshInvite(s)[:30] }, status: 401, shows: "incomplete"},
 		{name: "unlock-not-kept", protection: plain, query: "?protect_ticket=old", status: 401, shows: "wasn’t kept"},
 		{name: "preview-card", protection: plain, brand: middleware.Brand{Name: "Example Outdoors"}, agent: "Slackbot-LinkExpanding 1.0", noForm: true, status: 200, shows: "Example Outdoors"},
@@ -125,6 +126,12 @@ func pageStates() []pageState {
 func freshInvite(s *site) string {
 	_, query := s.invite(protect.Invite{})
 	return query
+}
+
+func backByAccessLink(s *site) string {
+	pass, err := s.gate.GrantAccess(s.t.Context(), linkFor("a"), time.Hour)
+	require.NoError(s.t, err)
+	return "?" + protect.AccessParameter + "=" + string(pass.Value) + "&protect_back"
 }
 
 func oneTimeInvite(s *site) string {
