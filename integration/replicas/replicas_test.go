@@ -25,7 +25,7 @@ func TestTwoShortenersBehaveAsOne(t *testing.T) {
 		// Its own Redis, as the shortener has no flag for a key prefix.
 		redis := servers.StartRedis(t)
 		behaveAsOne(t, "-db", servers.PostgresURL(t), "-redis", redis.URL)
-		assert.Len(t, servers.RedisKeys(t, servers.Redis(t, redis.URL), "protect:guess:"), 2, "the guesser's counter and the link's")
+		assert.Len(t, servers.RedisKeys(t, servers.Redis(t, redis.URL), "protect:guess:"), 3, "the guesser's counter, the link's, and the list of lockouts")
 	})
 }
 
