@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/rand"
 	"regexp"
@@ -52,7 +53,7 @@ func (v *visit) claimant() protect.Client {
 
 // giveClaim sets the page's cookie, and returns the page with the claim beside each
 // form's marker. So a host's own page needs to know nothing of it.
-func (v *visit) giveClaim(w *guardedWriter, html []byte) []byte {
+func (v *visit) giveClaim(w *guardedWriter, html [][]byte) [][]byte {
 	name, claim := v.guard.cookieName(v.r, v.guard.cookies.pageName), string(v.claim())
 	if !v.status.HasInvites {
 		if claim == "" {
@@ -62,5 +63,5 @@ func (v *visit) giveClaim(w *guardedWriter, html []byte) []byte {
 	}
 	claim = cmp.Or(claim, rand.Text())
 	w.cookies = append(w.cookies, v.guard.cookieLine(v.r, name, claim, claimSeconds))
-	return markerTag.ReplaceAll(html, []byte(`<input type=hidden name=`+claimField+` value=`+claim+`>$0`))
+	return [][]byte{markerTag.ReplaceAll(bytes.Join(html, nil), []byte(`<input type=hidden name=`+claimField+` value=`+claim+`>$0`))}
 }

@@ -149,7 +149,7 @@ func (v *visit) inviteNotice(p *page.Page) string {
 	return ""
 }
 
-func (g *Guard) renderPage(r *http.Request, p *page.Page) []byte {
+func (g *Guard) renderPage(r *http.Request, p *page.Page) [][]byte {
 	html, err := g.page.builtin.Render(p)
 	if err != nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: rendering the page", "error", err)
@@ -157,7 +157,7 @@ func (g *Guard) renderPage(r *http.Request, p *page.Page) []byte {
 	return html
 }
 
-func (v *visit) sendPage(w *guardedWriter, status int, p *page.Page, html []byte, custom bool) {
+func (v *visit) sendPage(w *guardedWriter, status int, p *page.Page, html [][]byte, custom bool) {
 	ancestors, h := v.guard.page.frameAncestors, w.Header()
 	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
 	// fail the cross-origin check.
@@ -173,7 +173,9 @@ func (v *visit) sendPage(w *guardedWriter, status int, p *page.Page, html []byte
 	}
 	w.enforce()
 	w.ResponseWriter.WriteHeader(status)
-	_, _ = w.ResponseWriter.Write(html) // it fails only when the client has gone
+	for _, piece := range html {
+		_, _ = w.ResponseWriter.Write(piece) // it fails only when the client has gone
+	}
 }
 
 func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
@@ -188,7 +190,7 @@ func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
 	return look
 }
 
-func (g *Guard) renderHostsPage(render renderFunc, r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (body []byte, ok bool) {
+func (g *Guard) renderHostsPage(render renderFunc, r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (html [][]byte, ok bool) {
 	if render == nil {
 		return nil, false
 	}
@@ -201,5 +203,5 @@ func (g *Guard) renderHostsPage(render renderFunc, r *http.Request, p *page.Page
 	if err != nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: Config.Render failed", "error", err)
 	}
-	return out.Bytes(), err == nil
+	return [][]byte{out.Bytes()}, err == nil
 }

@@ -62,8 +62,9 @@ type rendered struct {
 // NewRenderer returns a Renderer that is safe for concurrent use.
 func NewRenderer() *Renderer { return &Renderer{seed: maphash.MakeSeed()} }
 
-// Render returns the page's HTML. The nonce must be random letters and digits.
-func (r *Renderer) Render(p *Page) ([]byte, error) {
+// Render returns the page's HTML in pieces, which are shared and must not be changed.
+// The nonce must be random letters and digits.
+func (r *Renderer) Render(p *Page) ([][]byte, error) {
 	key, nonce := *p, []byte(p.Nonce)
 	key.Nonce = ""
 	slot := &r.recent[maphash.Comparable(r.seed, key)%uint64(len(r.recent))]
@@ -78,7 +79,11 @@ func (r *Renderer) Render(p *Page) ([]byte, error) {
 		known = &rendered{key, bytes.Split(text.Bytes(), nonce)}
 		slot.Store(known)
 	}
-	return bytes.Join(known.parts, nonce), nil
+	html := make([][]byte, 0, 2*len(known.parts))
+	for _, part := range known.parts {
+		html = append(html, nonce, part)
+	}
+	return html[1:], nil
 }
 
 func (p *Page) templateData() *templateData {
