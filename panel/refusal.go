@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/web"
 )
 
 // refusal is why nothing was done.
@@ -13,7 +14,7 @@ type refusal struct {
 	status int
 	phrase string
 	field  string // beside which it is said, if any
-	reason string // the gate's words, for the phrase's {reason}
+	reason string // the gate's words as a sentence, for the phrase's {reason}
 }
 
 func (r refusal) Error() string { return "panel: " + r.phrase }
@@ -44,7 +45,7 @@ func refusalOf(err error) refusal {
 		return known
 	}
 	if input, ok := errors.AsType[*protect.InputError](err); ok && formFields[input.Field] != "" {
-		return refusal{http.StatusBadRequest, "reason." + input.Field, formFields[input.Field], input.Reason}
+		return refusal{http.StatusBadRequest, "reason." + input.Field, formFields[input.Field], web.From(input).Message}
 	}
 	switch {
 	case errors.Is(err, protect.ErrConflict):

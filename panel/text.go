@@ -49,9 +49,5 @@ func (t text) Count(name string, n int) (string, error) {
 }
 
 func (t text) explain(r refusal) string {
-	sentence := ""
-	if r.reason != "" {
-		sentence = strings.ToUpper(r.reason[:1]) + r.reason[1:] + "."
-	}
-	return strings.ReplaceAll(t[r.phrase], "{reason}", sentence)
+	return strings.ReplaceAll(t[r.phrase], "{reason}", r.reason)
 }

@@ -185,7 +185,7 @@ func (l List) ByPassword(password string) (Entry, bool) {
 func (l List) ByToken(token string) (Entry, bool) {
 	if len(token) == TokenLength {
 		for e := range l.All() {
-			if string(e.ID[:]) == token[len(TokenPrefix):][:IDLength] {
+			if TokenNames(token, string(e.ID[:])) {
 				return e, e.Token.equal(e.digest("token", token))
 			}
 		}
