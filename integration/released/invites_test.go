@@ -52,3 +52,25 @@ func testInvitesAndTickets(t *testing.T, release *Release, b Backend) {
 		assert.Equal(t, protect.Locked, gate.Check(describe(t, gate, link), proof))
 	}
 }
+
+func testClaims(t *testing.T, release *Release, b Backend) {
+	const mine, anothers = "MYBROWSERSOWNRANDOMCLAIM22", "ANOTHERBROWSERSRANDOMCLAIM"
+	link, old := linkNamed("launch"), release.Start(t, b, protect.Limits{})
+	old.Protect(link, protect.Protection{Password: password})
+	first := call[wire.Invite](old, "CreateInvite", wire.Invite{Link: link, Name: "First", MaxUses: 1})
+	second := call[wire.Invite](old, "CreateInvite", wire.Invite{Link: link, Name: "Second", MaxUses: 1})
+	call[wire.None](old, "Claim", wire.Claim{Link: link, Token: first.Token, Claim: mine})
+
+	gate := newGate(t, b.Open(t))
+	accept := func(invite wire.Invite, claim protect.Secret) error {
+		attempt := protect.Attempt{Secret: protect.Secret(invite.Token), Client: protect.Client{Claim: claim}}
+		_, err := gate.AcceptInvite(t.Context(), link, attempt)
+		return err
+	}
+	assert.NoError(t, accept(first, mine))
+	assert.ErrorIs(t, accept(first, anothers), protect.ErrInviteUsedUp)
+
+	require.NoError(t, accept(second, anothers))
+	call[wire.None](old, "Claim", wire.Claim{Link: link, Token: second.Token, Claim: anothers})
+	assert.NoError(t, accept(first, mine), "today's write has kept the release's claim")
+}

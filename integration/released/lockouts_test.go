@@ -77,3 +77,26 @@ func testLimitsBesideTodays(t *testing.T, release *Release, b Backend) {
 	require.NoError(t, gate.ClearLockouts(t.Context(), link))
 	assert.Equal(t, 5, guessesAtTheRelease())
 }
+
+func testListedLockouts(t *testing.T, release *Release, b Backend) {
+	link, old := linkNamed("launch"), release.Start(t, b, protect.Limits{})
+	old.Protect(link, protect.Protection{Password: password})
+	for range 5 {
+		_, err := old.Verify(link, guessFrom("192.0.2.1", "9999"))
+		require.ErrorIs(t, err, protect.ErrWrongSecret)
+	}
+	require.Equal(t, []string{"192.0.2.1"}, call[[]string](old, "LockedOut", link))
+
+	// Before any attempt, which would put the client on Redis's list anew.
+	gate := newGate(t, b.Open(t))
+	lockouts, err := gate.Lockouts(t.Context(), link)
+	require.NoError(t, err)
+	require.Len(t, lockouts, 1)
+	assert.Equal(t, "192.0.2.1", lockouts[0].Client)
+	assert.WithinDuration(t, time.Now().Add(15*time.Minute), lockouts[0].Until, 5*time.Minute)
+
+	require.NoError(t, gate.ClearLockouts(t.Context(), link))
+	assert.Empty(t, call[[]string](old, "LockedOut", link))
+	_, err = old.Verify(link, guessFrom("192.0.2.1", password))
+	assert.NoError(t, err)
+}

@@ -18,6 +18,8 @@ import (
 type Release struct {
 	// HasInvites is true from the release that brought invites, tickets and folding.
 	HasInvites bool
+	// HasClaims is true from the release that brought claims and the listing of lockouts.
+	HasClaims bool
 
 	tree     string
 	building sync.Mutex
@@ -27,18 +29,28 @@ type Release struct {
 // Each runs test once for every release. It skips if the clone has no history.
 func Each(t *testing.T, test func(*testing.T, *Release)) {
 	root := repositoryRoot(t)
+	for _, commit := range releasedCommits(t, root) {
+		t.Run(commit[:min(7, len(commit))], func(t *testing.T) { test(t, extract(t, root, commit)) })
+	}
+}
+
+// Latest returns the newest release. It skips if the clone has no history.
+func Latest(t *testing.T) *Release {
+	root := repositoryRoot(t)
+	commits := releasedCommits(t, root)
+	return extract(t, root, commits[len(commits)-1])
+}
+
+func releasedCommits(t *testing.T, root string) (commits []string) {
 	list, err := os.ReadFile(filepath.Join(root, ".ci", "releases"))
 	require.NoError(t, err)
-	var commits []string
 	for line := range strings.Lines(string(list)) {
 		if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "#") {
 			commits = append(commits, line)
 		}
 	}
 	require.NotEmpty(t, commits, ".ci/releases lists no commit")
-	for _, commit := range commits {
-		t.Run(commit[:min(7, len(commit))], func(t *testing.T) { test(t, extract(t, root, commit)) })
-	}
+	return commits
 }
 
 // Build compiles a command of the release, such as "examples/shortener", and
@@ -66,12 +78,19 @@ func extract(t *testing.T, root, commit string) *Release {
 	const here = "integration/released"
 	require.NoError(t, os.RemoveAll(filepath.Join(tree, here)))
 	require.NoError(t, os.CopyFS(filepath.Join(tree, here), os.DirFS(filepath.Join(root, here))))
-	_, err := os.Stat(filepath.Join(tree, "invite.go"))
-	release := &Release{tree: tree, HasInvites: err == nil}
-	if !release.HasInvites {
-		require.NoError(t, os.Remove(filepath.Join(tree, here, "testdata/replica/invites.go")))
+	// keepIf leaves out a part of the replica program that the release is too old for.
+	keepIf := func(releaseHas, part string) bool {
+		_, err := os.Stat(filepath.Join(tree, releaseHas))
+		if err != nil {
+			require.NoError(t, os.Remove(filepath.Join(tree, here, "testdata/replica", part)))
+		}
+		return err == nil
 	}
-	return release
+	return &Release{
+		tree:       tree,
+		HasInvites: keepIf("testdata/golden/record-v2.hex", "invites.go"),
+		HasClaims:  keepIf("testdata/golden/record-v3.hex", "claims.go"),
+	}
 }
 
 // replicaBinary builds into the tree, which outlives the subtest that asks first.
@@ -101,6 +120,6 @@ func run(t *testing.T, dir, name string, args ...string) string {
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	output, err := cmd.Output()
-	require.NoError(t, err, "%s\n%s", cmd, &stderr)
+	require.NoError(t, err, "%s\n%s%s", cmd, output, &stderr)
 	return strings.TrimSpace(string(output))
 }

@@ -17,6 +17,10 @@ func TestLibrary(t *testing.T) {
 		scenario("both versions share one guess limit", testSharedGuessLimit)
 		scenario("the release keeps its limits beside today's", testLimitsBesideTodays)
 		scenario("the release reads today's writes", testReleaseReadsTodaysWrites)
+		if release.HasClaims {
+			scenario("claims keep their worth", testClaims)
+			scenario("listed lockouts stay listed", testListedLockouts)
+		}
 		if release.HasInvites {
 			scenario("invites and tickets keep their worth", testInvitesAndTickets)
 			scenario("folded secrets keep opening", testFoldedSecrets)

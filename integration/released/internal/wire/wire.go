@@ -48,6 +48,12 @@ type Invite struct {
 	MaxUses                   int
 }
 
+// Claim asks for Gate.AcceptInvite, from a browser with that claim.
+type Claim struct {
+	Link         protect.Link
+	Token, Claim string
+}
+
 // Site asks for a loopback server with the middleware in front of one link.
 type Site struct {
 	Link          protect.Link

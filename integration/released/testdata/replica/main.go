@@ -1,6 +1,7 @@
 // Replica is copied into a released tree and built there, so it may use only
-// what the oldest release has; invites.go is left out where it is too new. It
-// answers the messages of package wire, in parallel, until its stdin closes.
+// what the oldest release has; invites.go and claims.go are left out where
+// they are too new. It answers the messages of package wire, in parallel, until its
+// stdin closes.
 package main
 
 import (
