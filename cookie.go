@@ -8,10 +8,8 @@ import (
 	"time"
 
 	"github.com/protect/protect/internal/invites"
-	"github.com/protect/protect/internal/seal"
+	"github.com/protect/protect/internal/signed"
 )
-
-const maxPassLifetime = 400 * 24 * time.Hour // browsers keep no cookie longer
 
 // Pass is a signed value that stands in for a link's secret until it expires or
 // the link's unlocks are revoked: an unlock cookie, a login token or an access
@@ -55,137 +53,180 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 	if !status.Protected() {
 		return Pass{}, ErrUnprotected
 	}
-	pass, err := g.passes.issueAccess(&status, ttl)
-	return pass, g.audit.changed(ctx, Event{Outcome: OutcomeAccessGranted, Link: link}, err)
+	pass, err := g.passes.issueAccessToken(&status, ttl)
+	if err != nil {
+		return Pass{}, err
+	}
+	g.audit.emit(ctx, Event{Outcome: OutcomeAccessGranted, Link: link})
+	return pass, nil
 }
 
 // Redeem exchanges an access token for an unlock cookie that lasts no longer
 // than the token, given the [Status] that [Gate.Describe] has just returned. No
 // limit applies. A dead token is [ErrInvalidToken].
 //
-// So is an invite's token, which it never spends or records. The error is then also
-// [ErrInviteNotAccepted] if [Gate.AcceptInvite] would work, or else says why not.
+// An invite's token is ErrInvalidToken too, and Redeem neither spends nor audits it. If
+// [Gate.AcceptInvite] would accept that token, the error is also [ErrInviteNotAccepted].
+// Otherwise it is also the error that AcceptInvite would give.
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
 	if invites.IsToken(string(token)) {
 		return Pass{}, g.previewInvite(ctx, status.Link, token, client)
 	}
-	event := Event{Outcome: OutcomeInvalid, Link: status.Link, Channel: ChannelAccess, Client: client}
-	expires, ok := g.passes.openAccess(&status, token)
-	if !ok {
+	event := Event{Link: status.Link, Channel: ChannelAccess, Client: client}
+	expires, valid := g.passes.verifyAccessToken(&status, token)
+	if !valid {
+		event.Outcome = OutcomeInvalid
 		g.audit.emit(ctx, event)
 		return Pass{}, ErrInvalidToken
 	}
 	event.Outcome = OutcomeCorrect
 	g.audit.emit(ctx, event)
-	return g.passes.issueUnlock(&admitted{status: status, notAfter: expires}, false)
+
+	const withTicket = false // the token itself stays in the address, and can open the link again
+	return g.passes.issueCookie(&attemptResult{status: status, notAfter: expires}, withTicket)
 }
 
-// ticketLifetime covers a redirect, and replicas whose clocks disagree.
-const ticketLifetime = 30 * time.Second
+const (
+	// maxPassLifetime is the longest that browsers keep a cookie.
+	maxPassLifetime = 400 * 24 * time.Hour
+	// ticketLifetime covers one redirect. A ticket can be in the address, so a longer life would
+	// make a copied address worth more. A shorter one would fail on a slow phone, or between
+	// replicas whose clocks disagree.
+	ticketLifetime = 30 * time.Second
 
-// passes is the part of a gate that issues and reads cookies and tokens.
+	defaultUnlockLifetime = 24 * time.Hour
+	defaultTokenLifetime  = 5 * time.Minute
+)
+
+// passes is the part of a gate that issues and verifies cookies, tickets and tokens.
+//
+// Each of them is signed together with the link and its epoch, which [Status.binding] joins. So
+// a pass opens no other link, and a new epoch ends all passes without a list of them being kept.
 type passes struct {
 	keys           func() *keyring // a func, so that printing a Gate shows no key
 	unlockLifetime time.Duration
-	sessionCookie  bool
+	sessionCookie  bool // unlock cookies end with the browser session too
 	askEveryTime   bool
 	tokenLifetime  time.Duration
 }
 
-func newPasses(keys Keys, unlockLifetime, tokenLifetime time.Duration, askEveryTime bool) (*passes, error) {
-	if askEveryTime && unlockLifetime != 0 {
+func newPasses(cfg *Config) (*passes, error) {
+	if cfg.AskEveryTime && cfg.UnlockLifetime != 0 {
 		return nil, errors.New("protect: Config.AskEveryTime and Config.UnlockLifetime contradict each other; set one")
 	}
-	ring, err := newKeyring(keys)
+	ring, err := newKeyring(cfg.Keys)
 	if err != nil {
 		return nil, err
 	}
 	return &passes{
 		keys:           func() *keyring { return ring },
-		unlockLifetime: cmp.Or(unlockLifetime, 24*time.Hour),
-		sessionCookie:  unlockLifetime == 0,
-		askEveryTime:   askEveryTime,
-		tokenLifetime:  cmp.Or(tokenLifetime, 5*time.Minute),
+		unlockLifetime: cmp.Or(cfg.UnlockLifetime, defaultUnlockLifetime),
+		sessionCookie:  cfg.UnlockLifetime == 0,
+		askEveryTime:   cfg.AskEveryTime,
+		tokenLifetime:  cmp.Or(cfg.TokenLifetime, defaultTokenLifetime),
 	}, nil
 }
 
-// until returns the end of a pass, which outlasts no invite, access token or claim.
-func (in *admitted) until(lifetime time.Duration) time.Time {
-	expires := time.Now().Add(lifetime)
-	for _, end := range [...]time.Time{in.invite.ExpiresAt, in.notAfter} {
-		if !end.IsZero() && end.Before(expires) {
-			expires = end
-		}
-	}
-	return expires
-}
-
-// lifetime is how long an entry keeps a visitor in.
-func (p *passes) lifetime() time.Duration {
+// unlockDuration is how long a right secret keeps a visitor in. Without a cookie, that is for
+// as long as their ticket lasts.
+func (p *passes) unlockDuration() time.Duration {
 	if p.askEveryTime {
 		return ticketLifetime
 	}
 	return p.unlockLifetime
 }
 
-// open reports whether a proof opens a protected link, and through which invite.
-func (p *passes) open(status *Status, proof Proof) (invite string, ok bool) {
-	if proof.Cookie != "" && !p.askEveryTime {
-		invite, ok = openSealed(p.keys().cookie, status, string(proof.Cookie))
+// passEnd is when a pass with that lifetime expires. It never outlasts the invite, the access
+// token or the claim that let the visitor in.
+func (r *attemptResult) passEnd(lifetime time.Duration) time.Time {
+	end := time.Now().Add(lifetime)
+	for _, limit := range [...]time.Time{r.invite.ExpiresAt, r.notAfter} {
+		if !limit.IsZero() && limit.Before(end) {
+			end = limit
+		}
 	}
-	if !ok && proof.Token != "" && !p.askEveryTime {
-		invite, ok = p.tokenOpens(status, proof.Token)
-	}
-	if !ok && proof.Ticket != "" {
-		invite, ok = openSealed(p.keys().ticket, status, padded(proof.Ticket))
-	}
-	return invite, ok
+	return end
 }
 
-func openSealed(with seal.Sealer, status *Status, value string) (invite string, ok bool) {
-	if _, invite, ok = with.Open(status.binding(), value); ok && status.honours(invite) {
-		return invite, true
+// issueCookie returns the unlock cookie for a visitor who has been let in. Under AskEveryTime the
+// pass has no cookie, and at most a ticket.
+func (p *passes) issueCookie(result *attemptResult, withTicket bool) (Pass, error) {
+	pass := Pass{Invite: result.invite.ID}
+	binding := result.status.binding()
+
+	if !p.askEveryTime {
+		pass.Expires = result.passEnd(p.unlockLifetime)
+		// An invite's cookie outlasts the browser session. Its recipient may have no use left
+		// with which to get another.
+		pass.Session = p.sessionCookie && pass.Invite == ""
+		cookie, err := p.keys().cookie.Sign(binding, pass.Expires, pass.Invite)
+		if err != nil {
+			return Pass{}, unavailable("signing", err)
+		}
+		pass.Value = Secret(cookie)
+	}
+
+	if withTicket {
+		ticket, err := p.keys().ticket.Sign(binding, result.passEnd(ticketLifetime), pass.Invite)
+		if err != nil {
+			return Pass{}, unavailable("signing", err)
+		}
+		pass.Ticket = unpadded(ticket)
+	}
+	return pass, nil
+}
+
+// verifyProof reports whether any part of a proof opens a protected link, and returns the ID of
+// the invite that this part came from, if any.
+func (p *passes) verifyProof(status *Status, proof Proof) (invite string, valid bool) {
+	if proof.Cookie != "" && !p.askEveryTime {
+		if invite, valid := verifySigned(p.keys().cookie, status, string(proof.Cookie)); valid {
+			return invite, true
+		}
+	}
+	if proof.Token != "" && !p.askEveryTime {
+		if invite, valid := p.verifyLoginToken(status, proof.Token); valid {
+			return invite, true
+		}
+	}
+	if proof.Ticket != "" {
+		return verifySigned(p.keys().ticket, status, padded(proof.Ticket))
 	}
 	return "", false
 }
 
-// honours reports whether a pass's invite, if it has one, has not been withdrawn.
-func (s *Status) honours(invite string) bool { return invite == "" || s.invites.Has(invite) }
-
-func (p *passes) issueUnlock(in *admitted, withTicket bool) (Pass, error) {
-	var cookie, ticket string
-	var cookieErr, ticketErr error
-	pass := Pass{Invite: in.invite.ID}
-	if !p.askEveryTime {
-		// A recipient whose browser restarts may have no use left to come back with.
-		pass.Expires, pass.Session = in.until(p.unlockLifetime), p.sessionCookie && pass.Invite == ""
-		cookie, cookieErr = p.keys().cookie.Seal(in.status.binding(), pass.Expires, pass.Invite)
+// verifySigned verifies a cookie or a ticket.
+func verifySigned(signer signed.Signer, status *Status, value string) (invite string, valid bool) {
+	_, invite, valid = signer.Verify(status.binding(), value)
+	if !valid || status.inviteWithdrawn(invite) {
+		return "", false
 	}
-	if withTicket {
-		ticket, ticketErr = p.keys().ticket.Seal(in.status.binding(), in.until(ticketLifetime), pass.Invite)
-	}
-	if err := cmp.Or(cookieErr, ticketErr); err != nil {
-		return Pass{}, unavailable("signing", err)
-	}
-	pass.Value, pass.Ticket = Secret(cookie), unpadded(ticket)
-	return pass, nil
+	return invite, true
 }
 
-func (p *passes) issueAccess(status *Status, ttl time.Duration) (Pass, error) {
-	expires := time.Now().Add(ttl).Truncate(time.Millisecond)
-	value, err := p.keys().access.Seal(status.binding(), expires, "")
+// inviteWithdrawn reports whether a pass came from an invite that the link no longer has.
+func (s *Status) inviteWithdrawn(id string) bool { return id != "" && !s.invites.Has(id) }
+
+func (p *passes) issueAccessToken(status *Status, ttl time.Duration) (Pass, error) {
+	expires := time.Now().Add(ttl).Truncate(time.Millisecond) // as the token will hold it
+	value, err := p.keys().access.Sign(status.binding(), expires, "")
 	if err != nil {
 		return Pass{}, unavailable("signing", err)
 	}
 	return Pass{Value: unpadded(value), Expires: expires}, nil
 }
 
-func (p *passes) openAccess(status *Status, token Secret) (expires time.Time, ok bool) {
-	expires, _, ok = p.keys().access.Open(status.binding(), padded(token))
-	return expires, ok && status.Protected()
+func (p *passes) verifyAccessToken(status *Status, token Secret) (expires time.Time, valid bool) {
+	expires, _, valid = p.keys().access.Verify(status.binding(), padded(token))
+	return expires, valid && status.Protected()
 }
 
-// unpadded is for a value in a URL, whose end chat programs would cut off.
+// unpadded drops the "=" signs that end a base64 value. It is for a value in a URL, as chat
+// programs take those signs for punctuation and leave them out of the link.
 func unpadded(value string) Secret { return Secret(strings.TrimRight(value, "=")) }
 
-func padded(value Secret) string { return string(value) + "==="[:-len(value)&3] }
+// padded undoes unpadded: base64 comes in groups of four characters.
+func padded(value Secret) string {
+	missing := (4 - len(value)%4) % 4
+	return string(value) + strings.Repeat("=", missing)
+}

@@ -1,7 +1,6 @@
 package protect
 
 import (
-	"cmp"
 	"context"
 )
 
@@ -44,7 +43,7 @@ func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, er
 		return Status{}, err
 	}
 	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
-		if r.revision != 0 {
+		if r.exists() {
 			return ErrConflict
 		}
 		p.apply(r)
@@ -57,16 +56,20 @@ func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, er
 	return record.status(link), nil
 }
 
+// planNew checks the change for a new link, and hashes its secret.
 func (g *Gate) planNew(ctx context.Context, link Link, change Change) (plan, error) {
-	if cmp.Or(change.Password, change.PIN, change.PasswordHash, change.PINHash) == "" && !change.Remove {
+	if !change.givesSecret() && !change.Remove {
 		return plan{}, &InputError{"password", "a new link needs a password or a PIN, or Remove to say that it is public"}
 	}
 	if change.Old != nil {
 		return plan{}, &InputError{"secret", "a new link has no old secret"}
 	}
 	p, err := g.plan(change)
-	if err == nil && p.secret != "" {
-		p.hash, err = g.hashing.hash(ctx, link, byOwner, p.secret, "")
+	if err != nil {
+		return plan{}, err
 	}
-	return p, err
+	if err := g.hashNewSecret(ctx, link, &p); err != nil {
+		return plan{}, err
+	}
+	return p, nil
 }

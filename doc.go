@@ -32,20 +32,28 @@
 // [Gate.Logger] are what packages middleware and api are built on. Call them only
 // without net/http.
 //
-// # Five words
+// # Words
 //
 //   - A [Status] is a link's protection, as just read.
 //   - A [State] is where one visitor stands with that link: locked or not.
+//   - An [Attempt] is one try at a link's password or PIN, or at an invite.
 //   - A [Pass] is what the gate gives out in place of the secret: a cookie or a token.
 //   - A [Proof] is the passes that a visitor brings back.
-//   - A [Verdict] is a [Limiter]'s answer to one attempt; only a Limiter's author meets it.
+//   - An epoch is a random value in a link's record, which every pass is signed with. A new
+//     secret or [Gate.Revoke] draws a new epoch, and so ends all earlier passes at once.
+//   - A ticket is a pass that lasts 30 seconds. It gets a visitor across the redirect that
+//     follows the unlock form, even if their browser keeps no cookies.
+//   - A claim is a random text that only one browser has. It is stored when that browser spends
+//     a use of an invite, so that repeating the request does not spend another.
+//   - A hold is a place on a guess counter. An attempt reserves one before its secret is compared,
+//     and then settles it, as a failure or a refund. Only a [Limiter]'s author meets holds.
 //
 // # Trust model
 //
 // The gate trusts the host, its [Store], its [Limiter] and the secrecy of its
 // [Keys]. It trusts nothing a visitor sends. It does not know who owns a link:
 // the host must authorise a change before asking for it. When a back end fails
-// the answer is [ErrUnavailable], never an open link.
+// the result is [ErrUnavailable], never an open link.
 //
 // # Compatibility
 //

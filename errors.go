@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/protect/protect/internal/backend"
 )
 
 // Errors that a [Gate] returns. Test for them with [errors.Is].
@@ -16,7 +18,7 @@ var (
 	// ErrInvalidToken means that a login or access token is forged, expired or revoked.
 	ErrInvalidToken = errors.New("protect: token is invalid, expired or revoked")
 	// ErrUnavailable means that the gate could not decide: a back end failed, a
-	// record is unreadable, or there is too much work. Answer 503.
+	// record is unreadable, or there is too much work. Respond with 503.
 	ErrUnavailable = errors.New("protect: unavailable")
 	// ErrNoRecord is the ErrUnavailable of a link that has no record under
 	// [Config.RequireRecord]. Waiting will not help: its owner must give it a secret
@@ -32,7 +34,7 @@ var (
 	ErrInviteWithdrawn = errors.New("protect: invite was withdrawn, or never existed")
 	// ErrInviteNotAccepted is how [Gate.Redeem] says that a token is a live invite's.
 	ErrInviteNotAccepted = errors.New("protect: invite must be accepted")
-	// ErrLinkInactive answers a right invite under [Attempt.Inactive].
+	// ErrLinkInactive is the result of a right invite under [Attempt.Inactive].
 	ErrLinkInactive = errors.New("protect: link is paused or has expired, and the invite was not used")
 )
 
@@ -74,11 +76,20 @@ func (e *LimitError) Error() string {
 	return fmt.Sprintf("protect: too many attempts; retry in %s", e.RetryAfter)
 }
 
-// unavailable keeps only the cause's text when it is one of our own sentinels:
-// a back end's failure must never read as "no such link".
+// decisions are the errors that report a decision of the gate, or the word of a store.
+var decisions = []error{
+	ErrWrongSecret, ErrUnprotected, ErrInvalidToken, ErrNoRecord, ErrNotFound, ErrConflict,
+	ErrInviteUsedUp, ErrInviteExpired, ErrInviteWithdrawn, ErrInviteNotAccepted, ErrLinkInactive,
+}
+
+// unavailable reports a fault. The result matches [ErrUnavailable] and no other error of this
+// package, whatever the cause wraps. Otherwise a host would take a back end's failure for a
+// decision, such as "wrong password" or "no such link".
 func unavailable(step string, cause error) error {
-	if errors.Is(cause, ErrNotFound) || errors.Is(cause, ErrConflict) {
+	_, isInputError := errors.AsType[*InputError](cause)
+	_, isLimitError := errors.AsType[*LimitError](cause)
+	if isInputError || isLimitError {
 		cause = errors.New(cause.Error())
 	}
-	return fmt.Errorf("%w: %s: %w", ErrUnavailable, step, cause)
+	return fmt.Errorf("%w: %s: %w", ErrUnavailable, step, backend.TextOnly(cause, decisions...))
 }

@@ -69,7 +69,7 @@ type Client struct {
 	UserAgent string
 	// Claim, if set, is at least 26 random characters that one browser alone has, as
 	// from [crypto/rand.Text]. With the claim that spent a use, the same invite opens
-	// again for no further use, until the unlock that it gave ends. So an answer that
+	// again for no further use, until the unlock that it gave ends. So a response that
 	// is lost burns no invite. Package middleware sets it, and no [Event] has it.
 	Claim Secret `json:"-"`
 }
@@ -91,8 +91,7 @@ type Event struct {
 
 const maxUserAgentBytes = 256
 
-// audit is the part of a gate that owns the logger and the hook. Every other part
-// knows it.
+// audit is the part of a gate that has the logger and the OnEvent hook.
 type audit struct {
 	logger  *slog.Logger
 	onEvent func(context.Context, Event)
@@ -105,45 +104,54 @@ func (a *audit) log() *slog.Logger {
 	return a.logger
 }
 
+// emit logs an event and gives it to the hook, even if the request's context has ended.
 func (a *audit) emit(ctx context.Context, e Event) {
 	ctx = context.WithoutCancel(ctx)
 	e.Time = time.Now()
-	e.Client.UserAgent, e.Client.Claim = printable(e.Client.UserAgent), ""
-	if logger := a.log(); logger.Enabled(ctx, slog.LevelInfo) {
-		attrs := append(make([]slog.Attr, 0, 7),
-			slog.String("outcome", string(e.Outcome)), slog.String("link_id", e.Link.ID),
-			slog.String("domain", e.Link.Domain), slog.String("code", e.Link.Code))
-		if e.Channel != "" || e.Client != (Client{}) {
-			attrs = append(attrs, slog.String("channel", string(e.Channel)),
-				slog.String("ip", e.Client.IP.String()), slog.String("user_agent", e.Client.UserAgent))
-		}
-		if e.Invite.ID != "" {
-			attrs = append(attrs, slog.String("invite_id", e.Invite.ID))
-		}
-		if e.Outcome == OutcomeLockedOut {
-			attrs = append(attrs, slog.String("client", cmp.Or(e.Lockout.Client, "everybody")), slog.Time("until", e.Lockout.Until))
-		}
-		logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
+	e.Client.UserAgent = printable(e.Client.UserAgent)
+	e.Client.Claim = ""
+	a.logEvent(ctx, &e)
+	if a.onEvent == nil {
+		return
 	}
-	if a.onEvent != nil {
-		// The hook may keep the event, and some frameworks reuse a request's memory.
-		e.Link = Link{strings.Clone(e.Link.ID), strings.Clone(e.Link.Domain), strings.Clone(e.Link.Code)}
-		e.Client.UserAgent, e.Invite.Name = strings.Clone(e.Client.UserAgent), strings.Clone(e.Invite.Name)
-		a.onEvent(ctx, e)
-	}
+	// The hook may keep the event, and some frameworks reuse a request's memory.
+	e.Link = Link{ID: strings.Clone(e.Link.ID), Domain: strings.Clone(e.Link.Domain), Code: strings.Clone(e.Link.Code)}
+	e.Client.UserAgent = strings.Clone(e.Client.UserAgent)
+	a.onEvent(ctx, e)
 }
 
-// changed records a change if it was made, and returns its error.
-func (a *audit) changed(ctx context.Context, e Event, err error) error {
-	if err == nil {
-		a.emit(ctx, e)
-	} else if errors.Is(err, errNoWrite) {
-		return nil
+func (a *audit) logEvent(ctx context.Context, e *Event) {
+	logger := a.log()
+	if !logger.Enabled(ctx, slog.LevelInfo) {
+		return
 	}
-	return err
+	attrs := append(make([]slog.Attr, 0, 8),
+		slog.String("outcome", string(e.Outcome)),
+		slog.String("link_id", e.Link.ID),
+		slog.String("domain", e.Link.Domain),
+		slog.String("code", e.Link.Code),
+	)
+	if e.Channel != "" || e.Client != (Client{}) {
+		attrs = append(attrs,
+			slog.String("channel", string(e.Channel)),
+			slog.String("ip", e.Client.IP.String()),
+			slog.String("user_agent", e.Client.UserAgent),
+		)
+	}
+	if e.Invite.ID != "" {
+		attrs = append(attrs, slog.String("invite_id", e.Invite.ID))
+	}
+	if e.Outcome == OutcomeLockedOut {
+		attrs = append(attrs,
+			slog.String("client", cmp.Or(e.Lockout.Client, "everybody")),
+			slog.Time("until", e.Lockout.Until),
+		)
+	}
+	logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
 }
 
-// fault logs a back end's failure, whose text no response may carry.
+// fault logs a back end's failure and returns it. The log is the only place for its text, which no
+// response may carry. A visitor's hanging up is no failure, and is not logged.
 func (a *audit) fault(ctx context.Context, link Link, err error) error {
 	if !errors.Is(err, context.Canceled) {
 		a.log().ErrorContext(ctx, "protect: back end failed", "link_id", link.ID, "error", err)

@@ -2,11 +2,7 @@ package protect
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
-	"sync"
-	"time"
 
 	"github.com/protect/protect/internal/hashes"
 )
@@ -14,7 +10,6 @@ import (
 const (
 	defaultBcryptCost   = 10
 	defaultPBKDF2Rounds = 600_000
-	maxHashBytes        = 1024
 )
 
 // Hasher makes and checks slow hashes. [Bcrypt] and [PBKDF2] each verify every
@@ -113,120 +108,4 @@ func equivalentCost(from hashes.Algorithm, cost int, to hashes.Algorithm) int {
 	default:
 		return 0
 	}
-}
-
-// hashing is the part of a gate that makes and checks slow hashes.
-type hashing struct {
-	hasher    Hasher
-	usualWork time.Duration
-	ownWork   func() time.Duration // of a host's Hasher; measured only if need be
-	memory    *hashes.Memory       // nil under HashEveryTime
-	waiting   *waiting
-	audit     *audit
-}
-
-func newHashing(hasher Hasher, everyTime bool, waiting *waiting, audit *audit) (*hashing, error) {
-	if hasher == nil {
-		hasher = Bcrypt(defaultBcryptCost)
-	}
-	own, builtin := hasher.(builtinHasher)
-	if !builtin {
-		own = builtinHasher{hashes.Bcrypt, defaultBcryptCost}
-	}
-	if err := own.check(); err != nil {
-		return nil, err
-	}
-	h := &hashing{hasher: hasher, waiting: waiting, audit: audit, usualWork: hashes.Hash{Algorithm: own.algorithm, Cost: own.cost}.Work()}
-	h.ownWork = sync.OnceValue(func() time.Duration {
-		if builtin {
-			return h.usualWork
-		}
-		sample, _ := hasher.Hash(GeneratePassword(), "") // an error leaves the usual work
-		return workOf(sample)
-	})
-	if !everyTime {
-		h.memory = hashes.NewMemory()
-	}
-	return h, nil
-}
-
-// poolFor keeps a hash of over twice the usual work from waiting in front of the
-// others. It goes by the stored hash, whose cost an upgrade keeps.
-func (h *hashing) poolFor(stored Secret) string {
-	if work := workOf(stored); work > 2*h.usualWork && work > 2*h.ownWork() {
-		return "expensive hashes"
-	}
-	return "ordinary hashes"
-}
-
-// workOf is 0 for a format that only a host's Hasher knows.
-func workOf(hash Secret) time.Duration {
-	parsed, err := hashes.Parse(string(hash))
-	if err != nil {
-		return 0
-	}
-	return parsed.Work()
-}
-
-func (h *hashing) hash(ctx context.Context, link Link, by caller, secret, replaces Secret) (hash Secret, err error) {
-	ctx, cancel := h.waiting.start(ctx)
-	defer cancel()
-	if err := h.waiting.withWorker(ctx, h.poolFor(replaces), link, by, nil, func() { hash, err = h.hasher.Hash(secret, replaces) }); err != nil {
-		return "", err
-	}
-	if err == nil && (hash == "" || len(hash) > maxHashBytes) {
-		err = errors.New("the Hasher must return 1 to 1024 bytes")
-	}
-	if err != nil {
-		return "", h.audit.fault(ctx, link, unavailable("hashing", err))
-	}
-	return hash, nil
-}
-
-// compare returns nil only for the right secret.
-func (h *hashing) compare(ctx context.Context, by caller, c *comparison) (err error) {
-	// Only the very text that the hash accepted is remembered: its folded form may not open.
-	recall := func() bool {
-		for _, s := range c.spellings {
-			match, compared := h.memory.Recall(c.status.epoch, string(s.text))
-			if c.correct, c.compared = match, c.compared || compared; match {
-				break
-			}
-		}
-		return c.correct
-	}
-	if !recall() {
-		hash := func() { err = h.compareWithHash(c) }
-		if err := h.waiting.withWorker(ctx, h.poolFor(c.record.secretHash()), c.status.Link, by, recall, hash); err != nil {
-			return err
-		}
-	}
-	switch {
-	case err != nil:
-		return h.audit.fault(ctx, c.status.Link, unavailable("checking the hash", err))
-	case !c.correct:
-		return ErrWrongSecret
-	}
-	return nil
-}
-
-func (h *hashing) compareWithHash(c *comparison) error {
-	for _, s := range c.spellings {
-		match, err := h.hasher.Verify(s.text, c.record.secretHash())
-		if err != nil {
-			return err
-		}
-		c.compared = true
-		if match {
-			c.correct, c.hashed = true, s
-			h.memory.Remember(c.status.epoch, string(s.text))
-			break
-		}
-	}
-	return nil
-}
-
-func (h *hashing) wantsUpgrade(c *comparison) bool {
-	return c.hashed.upgradable &&
-		(c.record.imported || c.hashed.text != c.cleaned || h.hasher.Outdated(c.cleaned, c.record.secretHash()))
 }

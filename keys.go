@@ -17,7 +17,7 @@ import (
 	textunicode "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/protect/protect/internal/seal"
+	"github.com/protect/protect/internal/signed"
 )
 
 const minKeyBytes = 32
@@ -119,7 +119,7 @@ func separatesKeys(r rune) bool {
 
 // keyring has separate keys per purpose, so one kind of pass is never another.
 type keyring struct {
-	cookie, access, ticket seal.Sealer
+	cookie, access, ticket signed.Signer
 	token                  jwt.VerificationKeySet
 }
 

@@ -107,14 +107,13 @@ func (g *Gate) Describe(ctx context.Context, link Link) (Status, error) {
 // which would not show a change. The zero Record was never loaded, so the store is
 // asked after all.
 func (g *Gate) DescribeRecord(ctx context.Context, link Link, record Record) (Status, error) {
-	if record.revision == 0 && !record.absent {
+	if !record.exists() && !record.absent {
 		return g.Describe(ctx, link)
 	}
-	err := checkLinkID(link.ID)
-	if err == nil {
-		err = g.records.require(ctx, link, &record)
+	if err := checkLinkID(link.ID); err != nil {
+		return Status{}, err
 	}
-	if err != nil {
+	if err := g.records.require(ctx, link, &record); err != nil {
 		return Status{}, err
 	}
 	return record.status(link), nil
@@ -152,7 +151,7 @@ func (g *Gate) Identify(status Status, proof Proof) (_ State, invite string) {
 	if !status.Protected() {
 		return Unprotected, ""
 	}
-	if invite, ok := g.passes.open(&status, proof); ok {
+	if invite, valid := g.passes.verifyProof(&status, proof); valid {
 		return Unlocked, invite
 	}
 	return Locked, ""

@@ -46,11 +46,12 @@ type Config struct {
 	// and at least one. Imported hashes that cost over twice the Hasher's own
 	// have as many workers again, and wait only among themselves.
 	HashWorkers int
-	// HashEveryTime turns off the five-minute memory of a correct entry, which
+	// HashEveryTime turns off the five-minute memory of a right secret, which
 	// spares a crowd one slow hash each. See docs/security.md for the trade-off.
 	HashEveryTime bool
 	// QueueTimeout is how long an attempt waits behind others, for the limiter
-	// and a hash worker together. Default 10 seconds.
+	// and a hash worker together. It never cuts short a call that has begun.
+	// Default 10 seconds.
 	QueueTimeout time.Duration
 	// BackendTimeout is the deadline of each call to Store or Limiter. Default
 	// 2 seconds. Time spent in the gate's own queues is not part of it.
@@ -66,40 +67,60 @@ type Config struct {
 // Gate makes every decision about protected links. It is safe for concurrent
 // use and has nothing to close.
 type Gate struct {
-	records   *records
-	admission *admission
-	hashing   *hashing
-	passes    *passes
-	audit     *audit
+	records     *records
+	guessLimits *guessLimits
+	hashing     *hashing
+	passes      *passes
+	audit       *audit
 
 	policy  Policy
 	waiting *waiting
-	uses    *queue.Batcher[use]
+	uses    *queue.Batcher[use] // of invites, on their way to the store
 }
+
+const (
+	defaultQueueTimeout   = 10 * time.Second
+	defaultBackendTimeout = 2 * time.Second
+)
 
 // New returns a gate, or an error that names the field to fix.
 func New(cfg Config) (*Gate, error) {
-	err := cfg.check()
+	if err := cfg.check(); err != nil {
+		return nil, err
+	}
+	audit := &audit{logger: cfg.Logger, onEvent: cfg.OnEvent}
+	waiting := newWaiting(
+		cmp.Or(cfg.QueueTimeout, defaultQueueTimeout),
+		cmp.Or(cfg.BackendTimeout, defaultBackendTimeout),
+		cmp.Or(cfg.HashWorkers, max(1, runtime.GOMAXPROCS(0)/2)),
+	)
+	hashing, err := newHashing(&cfg, waiting, audit)
 	if err != nil {
 		return nil, err
 	}
-	g := &Gate{audit: &audit{cfg.Logger, cfg.OnEvent}}
-	g.waiting = newWaiting(cmp.Or(cfg.QueueTimeout, 10*time.Second), cmp.Or(cfg.BackendTimeout, 2*time.Second),
-		cmp.Or(cfg.HashWorkers, max(1, runtime.GOMAXPROCS(0)/2)))
+	passes, err := newPasses(&cfg)
+	if err != nil {
+		return nil, err
+	}
+	policy, err := cfg.Policy.over(defaultPolicy)
+	if err != nil {
+		return nil, err
+	}
+	guessLimits, err := newGuessLimits(cfg.limiter(audit.log()), cfg.Limits, waiting, audit)
+	if err != nil {
+		return nil, err
+	}
+
+	g := &Gate{
+		records:     &records{store: cfg.Store, required: cfg.RequireRecord, waiting: waiting, audit: audit},
+		guessLimits: guessLimits,
+		hashing:     hashing,
+		passes:      passes,
+		audit:       audit,
+		policy:      policy,
+		waiting:     waiting,
+	}
 	g.uses = &queue.Batcher[use]{Send: g.spendUses, Size: maxAttemptsPerLink}
-	g.records = &records{cfg.Store, cfg.RequireRecord, g.waiting, g.audit}
-	if g.hashing, err = newHashing(cfg.Hasher, cfg.HashEveryTime, g.waiting, g.audit); err != nil {
-		return nil, err
-	}
-	if g.passes, err = newPasses(cfg.Keys, cfg.UnlockLifetime, cfg.TokenLifetime, cfg.AskEveryTime); err != nil {
-		return nil, err
-	}
-	if g.policy, err = cfg.Policy.over(defaultPolicy); err != nil {
-		return nil, err
-	}
-	if g.admission, err = newAdmission(cfg.limiter(g.Logger()), cfg.Limits, g.waiting, g.audit); err != nil {
-		return nil, err
-	}
 	return g, nil
 }
 
@@ -111,8 +132,9 @@ func (cfg *Config) limiter(logger *slog.Logger) Limiter {
 		return shared
 	}
 	if _, local := cfg.Store.(backend.NeverBlocks); !local {
-		logger.Warn("protect: Config.Store is not a Limiter, so guess counters are in memory and each replica allows its own guesses; " +
-			"set Config.Limiter to the store that you wrapped, or to protect.NewMemoryLimiter(0) if there is one process")
+		logger.Warn("protect: Config.Store is not a Limiter, so guess counters are in memory and each replica allows " +
+			"its own guesses; set Config.Limiter to the store that you wrapped, or to protect.NewMemoryLimiter(0) " +
+			"if there is one process")
 	}
 	return NewMemoryLimiter(0)
 }
@@ -134,7 +156,8 @@ func (cfg *Config) check() error {
 		{"BackendTimeout", cfg.BackendTimeout, time.Millisecond, time.Hour},
 	} {
 		if d.value != 0 && (d.value < d.low || d.value > d.high) {
-			return fmt.Errorf("protect: Config.%s is %s; set it from %s to %s, or 0 for the default", d.field, d.value, d.low, d.high)
+			return fmt.Errorf("protect: Config.%s is %s; set it from %s to %s, or 0 for the default",
+				d.field, d.value, d.low, d.high)
 		}
 	}
 	return nil

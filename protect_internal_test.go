@@ -86,40 +86,43 @@ func TestRecordsLetAHealthyReadFinishWhenItsCallerLeaves(t *testing.T) {
 	}
 }
 
-func TestAdmissionCountsOnlyFailures(t *testing.T) {
-	a, err := newAdmission(NewMemoryLimiter(0), Limits{Client: Rule{Failures: 1}}, newTestWaiting(), quiet)
+func TestGuessLimitsCountOnlyFailures(t *testing.T) {
+	limits, err := newGuessLimits(NewMemoryLimiter(0), Limits{Client: Rule{Failures: 1}}, newTestWaiting(), quiet)
 	require.NoError(t, err)
 	for _, failed := range []bool{false, true} {
-		held, err := a.reserve(t.Context(), &pinStatus, Client{})
-		require.NoError(t, err)
-		require.NoError(t, a.settle(t.Context(), held, &comparison{compared: failed}))
+		guess := limits.newGuess(&comparison{status: pinStatus, compared: failed}, Client{})
+		require.NoError(t, guess.reserve(t.Context()))
+		require.NoError(t, guess.settle(t.Context()))
+		guess.release(t.Context())
 	}
-	_, err = a.reserve(t.Context(), &pinStatus, Client{})
+	err = limits.newGuess(&comparison{status: pinStatus}, Client{}).reserve(t.Context())
 	assert.ErrorAs(t, err, new(*LimitError))
 }
 
 func TestHashingComparesWhatItHashed(t *testing.T) {
-	h, err := newHashing(PBKDF2(1), false, newTestWaiting(), quiet)
+	h, err := newHashing(&Config{Hasher: PBKDF2(1)}, newTestWaiting(), quiet)
 	require.NoError(t, err)
 	hash, err := h.hash(t.Context(), someLink, byOwner, "0042", "")
 	require.NoError(t, err)
+	record := Record{hash: &hash}
+	record.setKind(TypePIN)
 	for typed, want := range map[Secret]error{"0042": nil, "0043": ErrWrongSecret} {
-		c := comparison{record: Record{hash: &hash}, status: pinStatus}
-		require.NoError(t, c.prepare(typed))
+		var c comparison
+		require.NoError(t, c.prepare(someLink, &record, typed))
 		assert.Equal(t, want, h.compare(t.Context(), byVisitor, &c))
 		assert.True(t, c.compared)
 	}
 }
 
 func TestPassesEndWithTheEpoch(t *testing.T) {
-	p, err := newPasses(Keys{bytes.Repeat([]byte{1}, 32)}, 0, 0, false)
+	p, err := newPasses(&Config{Keys: Keys{bytes.Repeat([]byte{1}, 32)}})
 	require.NoError(t, err)
-	cookie, err := p.issueUnlock(&admitted{status: pinStatus}, false)
+	cookie, err := p.issueCookie(&attemptResult{status: pinStatus}, false)
 	require.NoError(t, err)
 	revoked := pinStatus
 	revoked.epoch = newEpoch()
 	for status, want := range map[*Status]bool{&pinStatus: true, &revoked: false} {
-		_, opens := p.open(status, Proof{Cookie: cookie.Value})
+		_, opens := p.verifyProof(status, Proof{Cookie: cookie.Value})
 		assert.Equal(t, want, opens)
 	}
 }
@@ -136,9 +139,9 @@ func TestWaitingAttemptsAreCappedOverAllLinks(t *testing.T) {
 		last, err = w.enter(Link{ID: fmt.Sprint(i % 5)}, fmt.Sprint(i%7))
 		require.NoError(t, err)
 	}
-	_, err = w.enter(someLink, "another party")
+	_, err = w.enter(someLink, "another subnet")
 	assert.ErrorIs(t, err, ErrUnavailable)
 	last.Release()
-	_, err = w.enter(someLink, "another party")
+	_, err = w.enter(someLink, "another subnet")
 	assert.NoError(t, err)
 }

@@ -181,7 +181,7 @@ func (r *rig) tryFrom(who protect.Client, secret protect.Secret) error {
 	return err
 }
 
-func TestOneIPv6NetworkIsOneParty(t *testing.T) {
+func TestOneIPv6NetworkIsOneSubnet(t *testing.T) {
 	off := protect.Rule{Unlimited: true}
 	for name, c := range map[string]struct {
 		limits   protect.Limits

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/protect/protect/internal/invites"
 )
@@ -20,7 +21,8 @@ const (
 	recordHeaderSize = 28
 	maxRecordSize    = 56_000 // what [Store] promises; the oldest claims make way
 
-	// Tags ascend. A reader must understand those from firstVitalTag, and keeps the others.
+	// Fields are stored in the order of their tags. A reader that meets an unknown tag keeps the
+	// field as it is, or refuses the record if the tag is firstVitalTag or higher.
 	tagClaims     = 0x01
 	firstVitalTag = 0x80
 	tagInvites    = 0x80
@@ -38,7 +40,7 @@ var (
 
 var errMalformedRecord = errors.New("protect: record is malformed")
 
-// epoch is drawn anew whenever existing unlocks must die.
+// epoch is a record's random value that every pass is signed with. Drawing a new one ends them all.
 type epoch [16]byte
 
 func newEpoch() (e epoch) {
@@ -82,7 +84,7 @@ func (r Record) Revision() int64 { return r.revision }
 // MarshalBinary returns the record in a versioned format that every later
 // release reads. The bytes contain the hash.
 func (r Record) MarshalBinary() ([]byte, error) {
-	if r.revision == 0 {
+	if !r.exists() {
 		return nil, errors.New("protect: the zero Record cannot be stored")
 	}
 	var flags byte
@@ -97,31 +99,35 @@ func (r Record) MarshalBinary() ([]byte, error) {
 	b = append(b, r.epoch[:]...)
 	b = appendText(appendText(b, r.hint), string(r.secretHash()))
 
-	list, later := r.invites.Stored(), ""
+	later := ""
 	if r.laterFields != nil {
 		later = *r.laterFields
 	}
-	switch claims := r.claims.Stored(maxRecordSize - len(b) - len(list) - len(later) - 2*tagSize); {
-	case claims != "" || later != "":
-		b[0] = taggedFormat
-		b = append(appendField(b, tagClaims, claims), later...)
-		b = appendField(b, tagInvites, list)
-	case list != "":
-		b[0] = invitesFormat
-		b = append(b, list...)
+	// Claims get the room that everything else leaves, their own tag and the invites' included.
+	claims := r.claims.Newest(maxRecordSize - len(b) - len(later) - r.invites.Size() - 2*tagSize)
+	b = slices.Grow(b, len(claims)+len(later)+r.invites.Size()+2*tagSize)
+
+	if claims == "" && later == "" {
+		if r.hasInvites() {
+			b[0] = invitesFormat
+		}
+		return r.invites.Append(b), nil
+	}
+
+	b[0] = taggedFormat
+	if claims != "" {
+		b = appendText(append(b, tagClaims), claims)
+	}
+	b = append(b, later...)
+	if r.hasInvites() {
+		b = binary.BigEndian.AppendUint16(append(b, tagInvites), uint16(r.invites.Size()))
+		b = r.invites.Append(b)
 	}
 	return b, nil
 }
 
 func appendText(b []byte, text string) []byte {
 	return append(binary.BigEndian.AppendUint16(b, uint16(len(text))), text...)
-}
-
-func appendField(b []byte, tag byte, text string) []byte {
-	if text == "" {
-		return b
-	}
-	return appendText(append(b, tag), text)
 }
 
 // UnmarshalBinary reads what [Record.MarshalBinary] wrote. An unknown version or
@@ -133,70 +139,102 @@ func (r *Record) UnmarshalBinary(data []byte) error {
 	if len(data) < recordHeaderSize {
 		return errMalformedRecord
 	}
-	hint, rest, hintOK := cutText(data[recordHeaderSize:])
-	hash, rest, hashOK := cutText(rest)
 	flags := data[3]
+	if flags&^(flagImported|flagSelfManaged) != 0 {
+		return errMalformedRecord
+	}
 	read := Record{
-		revision:    int64(binary.BigEndian.Uint64(data[4:])),
-		epoch:       epoch(data[12:recordHeaderSize]),
-		hint:        hint,
 		typeCode:    data[1],
 		classCode:   data[2],
 		imported:    flags&flagImported != 0,
 		selfManaged: flags&flagSelfManaged != 0,
+		revision:    int64(binary.BigEndian.Uint64(data[4:12])),
+		epoch:       epoch(data[12:recordHeaderSize]),
+	}
+
+	hint, rest, ok := cutText(data[recordHeaderSize:])
+	if !ok {
+		return errMalformedRecord
+	}
+	read.hint = hint
+	hash, rest, ok := cutText(rest)
+	if !ok {
+		return errMalformedRecord
 	}
 	if hash != "" {
 		read.hash = new(Secret(hash))
 	}
-	var err error
-	switch {
-	case data[0] == taggedFormat:
-		err = read.readFields(rest)
-	case data[0] == invitesFormat:
-		read.invites, err = invites.Parse(rest)
-	case len(rest) > 0:
-		return errMalformedRecord
-	}
-	if err != nil {
+	if err := read.readRest(data[0], rest); err != nil {
 		return fmt.Errorf("%w in format %d: %w", errMalformedRecord, data[0], err)
 	}
-	if !hintOK || !hashOK || read.revision <= 0 || hash == "" && read.invites.IDs() != "" ||
-		flags&^(flagImported|flagSelfManaged) != 0 ||
-		int(read.typeCode) >= len(storedTypes) || int(read.classCode) >= len(storedClasses) ||
-		(read.kind() == TypeNone) != (hash == "") {
+	if !read.isConsistent() {
 		return errMalformedRecord
 	}
 	*r = read
 	return nil
 }
 
+// readRest reads what follows the hash, which is where the formats differ.
+func (r *Record) readRest(format byte, data []byte) (err error) {
+	switch {
+	case format == taggedFormat:
+		return r.readFields(data)
+	case format == invitesFormat:
+		r.invites, err = invites.Parse(string(data))
+		return err
+	case len(data) > 0:
+		return errors.New("bytes follow its end")
+	}
+	return nil
+}
+
 func (r *Record) readFields(data []byte) (err error) {
 	var later []byte
-	for previous := byte(0); len(data) > 0 && err == nil; {
+	var previousTag byte
+	for len(data) > 0 {
 		tag := data[0]
 		text, rest, ok := cutText(data[1:])
+		if !ok || tag <= previousTag {
+			return errors.New("a field is cut short or out of order")
+		}
 		switch {
-		case !ok || tag <= previous:
-			err = errors.New("a field is cut short or out of order")
 		case tag == tagClaims:
 			r.claims, err = invites.ParseClaims(text)
 		case tag == tagInvites:
-			r.invites, err = invites.Parse([]byte(text))
+			r.invites, err = invites.Parse(text)
 		case tag < firstVitalTag:
 			later = appendText(append(later, tag), text)
 		default:
 			err = fmt.Errorf("field %d needs a later release", tag)
 		}
-		previous, data = tag, rest
+		if err != nil {
+			return err
+		}
+		previousTag = tag
+		data = rest
 	}
 	if later != nil {
 		r.laterFields = new(string(later))
-	} else if err == nil && r.claims == (invites.Claims{}) {
-		err = errors.New("it has no field that needs this format")
 	}
-	return err
+	if later == nil && r.claims == (invites.Claims{}) {
+		return errors.New("it has no field that needs this format")
+	}
+	return nil
 }
 
+// isConsistent reports whether a gate could have written the record. Above all, damage must not
+// leave one that reads as public although it has a hash.
+func (r *Record) isConsistent() bool {
+	if r.revision <= 0 || int(r.typeCode) >= len(storedTypes) || int(r.classCode) >= len(storedClasses) {
+		return false
+	}
+	if r.kind() == TypeNone {
+		return r.hash == nil && !r.hasInvites()
+	}
+	return r.hash != nil
+}
+
+// cutText undoes appendText.
 func cutText(b []byte) (text string, rest []byte, ok bool) {
 	if len(b) < 2 {
 		return "", nil, false
@@ -210,7 +248,20 @@ func cutText(b []byte) (text string, rest []byte, ok bool) {
 
 // endUnlocks ends every cookie, token, access link and invite.
 func (r *Record) endUnlocks() {
-	r.epoch, r.invites, r.claims = newEpoch(), invites.List{}, invites.Claims{}
+	r.epoch = newEpoch()
+	r.invites = invites.List{}
+	r.claims = invites.Claims{}
+}
+
+// exists is false for the zero Record, which stands for a link that has none.
+func (r *Record) exists() bool { return r.revision != 0 }
+
+func (r *Record) hasInvites() bool { return r.invites.IDs() != "" }
+
+func (r *Record) setKind(kind Type) { r.typeCode = uint8(slices.Index(storedTypes[:], kind)) }
+
+func (r *Record) setClassification(class Classification) {
+	r.classCode = uint8(slices.Index(storedClasses[:], class))
 }
 
 func (r *Record) kind() Type { return storedTypes[r.typeCode] }
@@ -224,8 +275,15 @@ func (r *Record) secretHash() Secret {
 
 func (r *Record) status(link Link) Status {
 	return Status{
-		Link: link, Type: r.kind(), Hint: r.hint, Classification: storedClasses[r.classCode],
-		SelfManaged: r.selfManaged, Imported: r.imported, HasInvites: r.invites.IDs() != "", epoch: r.epoch, invites: r.invites.IDs(),
+		Link:           link,
+		Type:           r.kind(),
+		Hint:           r.hint,
+		Classification: storedClasses[r.classCode],
+		SelfManaged:    r.selfManaged,
+		Imported:       r.imported,
+		HasInvites:     r.hasInvites(),
+		epoch:          r.epoch,
+		invites:        r.invites.IDs(),
 	}
 }
 

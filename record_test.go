@@ -169,3 +169,20 @@ func FuzzRecord(f *testing.F) {
 		})
 	})
 }
+
+func TestLaterReleasesFieldsCountTowardsTheSizeCap(t *testing.T) {
+	const maxSize, claimSize = 56_000, 50
+	head, claim, invites := taggedParts(t)
+	field := func(tag byte, value string) string {
+		return string(binary.BigEndian.AppendUint16([]byte{tag}, uint16(len(value)))) + value
+	}
+	later := field(0x02, strings.Repeat("x", 30_000))
+	var record protect.Record
+	require.NoError(t, record.UnmarshalBinary([]byte(head+field(0x01, strings.Repeat(claim[3:], 800))+later+invites)))
+
+	written, err := record.MarshalBinary()
+	require.NoError(t, err)
+	assert.LessOrEqual(t, len(written), maxSize)
+	assert.Greater(t, len(written), maxSize-claimSize, "only as many claims as need be make way")
+	assert.True(t, strings.HasSuffix(string(written), later+invites))
+}

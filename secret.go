@@ -60,8 +60,8 @@ func GeneratePassword() Secret {
 // GeneratePIN returns six random digits.
 func GeneratePIN() Secret { return Secret(randomText("0123456789", 6)) }
 
-// cleanSecret returns the folded form, alike when a secret is set and when it is tried.
-func cleanSecret(field string, kind Type, typed Secret) (Secret, error) {
+// foldSecret returns the folded form, alike when a secret is set and when it is tried.
+func foldSecret(field string, kind Type, typed Secret) (Secret, error) {
 	folded := fold.Password
 	if kind == TypePIN {
 		folded = fold.PIN
@@ -122,30 +122,43 @@ func (p Policy) over(base Policy) (Policy, error) {
 // accept returns the folded form of a new secret.
 func (p Policy) accept(kind Type, typed Secret) (Secret, error) {
 	field := string(kind)
-	secret, err := cleanSecret(field, kind, typed)
+	secret, err := foldSecret(field, kind, typed)
 	if err != nil {
 		return "", err
 	}
 	length := utf8.RuneCountInString(string(secret))
 	if kind == TypePIN {
-		if length != 4 && length != 6 || strings.Trim(string(secret), "0123456789") != "" {
+		onlyDigits := strings.Trim(string(secret), "0123456789") == ""
+		if !onlyDigits || length != 4 && length != 6 {
 			return "", &InputError{field, "the PIN must be exactly 4 or 6 digits"}
 		}
-	} else if min(length, fold.VisibleLength(string(typed))) < p.MinLength || length > p.MaxLength {
+		return secret, nil
+	}
+	// Folding can lengthen a password, as ™ becomes TM, which makes it no harder to guess.
+	visibleLength := min(length, fold.VisibleLength(string(typed)))
+	if visibleLength < p.MinLength || length > p.MaxLength {
 		return "", &InputError{field, fmt.Sprintf("the password must be %d to %d characters long", p.MinLength, p.MaxLength)}
 	}
 	return secret, nil
 }
 
+// bytesPerTypedCharacter bounds the work of normalising a hint or a name. A character takes 4 bytes
+// at most, but can be typed as several that normalising joins. Normalising can also triple a text.
+const bytesPerTypedCharacter = 16
+
 func cleanHint(typed string) (string, error) {
-	const roomToNormalise = 16 * maxHintLength
-	if len(typed) <= roomToNormalise {
-		hint, err := cleanText("hint", "hint", typed, 3*roomToNormalise)
-		if err != nil || utf8.RuneCountInString(hint) <= maxHintLength {
-			return hint, err
-		}
+	errLength := &InputError{"hint", fmt.Sprintf("the hint is longer than %d characters", maxHintLength)}
+	if len(typed) > maxHintLength*bytesPerTypedCharacter {
+		return "", errLength
 	}
-	return "", &InputError{"hint", fmt.Sprintf("the hint is longer than %d characters", maxHintLength)}
+	hint, err := cleanText("hint", "hint", typed, 3*maxHintLength*bytesPerTypedCharacter)
+	if err != nil {
+		return "", err
+	}
+	if utf8.RuneCountInString(hint) > maxHintLength {
+		return "", errLength
+	}
+	return hint, nil
 }
 
 func randomText(alphabet string, length int) string {

@@ -1,12 +1,12 @@
 package protect
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/protect/protect/internal/backend"
+	"github.com/protect/protect/internal/queue"
 )
 
 // Store keeps at most one [Record] per link ID. IDs compare byte for byte. It
@@ -27,14 +27,24 @@ type Store interface {
 	Delete(ctx context.Context, linkID string) error
 }
 
-const maxWriteAttempts = 100
+// maxWriteTries bounds the races that one change may lose. With fewer, owners' scripts that
+// write one link in parallel would fail. With more, a store that always reports a conflict would
+// keep a request for longer than the few seconds that the pauses between these add up to.
+const maxWriteTries = 100
 
 var (
-	errNoWrite  = errors.New("protect: nothing to write") // an edit's way to leave the record as it is
+	// errNoWrite is how an edit leaves the record as it is.
+	errNoWrite = errors.New("protect: nothing to write")
+	// errLostRace means that another write came between this one's read and its Put.
 	errLostRace = errors.New("other writes kept coming first")
+
+	errEmptyResult = errors.New("the store returned neither a record nor ErrNotFound")
 )
 
 // records is the part of a gate that reads and writes the [Store].
+//
+// Here the zero Record stands for "the store has none", and reads as a public link. So it is
+// returned without an error only if the store has said so, which only get can find out.
 type records struct {
 	store    Store
 	required bool // Config.RequireRecord
@@ -42,98 +52,153 @@ type records struct {
 	audit    *audit
 }
 
-// load returns the zero Record, which reads as a public link, if none is stored and
-// none is required.
+// load reads a link's record. Under Config.RequireRecord, a missing one is an error.
 func (s *records) load(ctx context.Context, link Link) (Record, error) {
 	record, err := s.fetch(ctx, link, byVisitor)
-	if err == nil {
-		err = s.require(ctx, link, &record)
+	if err != nil {
+		return Record{}, err
 	}
-	return record, err
+	if err := s.require(ctx, link, &record); err != nil {
+		return Record{}, err
+	}
+	return record, nil
 }
 
 // require fails for a link without a record, if every link must have one.
 func (s *records) require(ctx context.Context, link Link, record *Record) error {
-	if record.revision == 0 && s.required {
+	if s.required && !record.exists() {
 		return s.audit.fault(ctx, link, ErrNoRecord)
 	}
 	return nil
 }
 
-// fetch returns the zero Record only if the store has said that there is none.
-func (s *records) fetch(ctx context.Context, link Link, by caller) (record Record, err error) {
+// fetch reads a link's record, whether or not one is required.
+func (s *records) fetch(ctx context.Context, link Link, by queue.Priority) (Record, error) {
 	if err := checkLinkID(link.ID); err != nil {
 		return Record{}, err
 	}
-	if _, local := s.store.(backend.NeverBlocks); local {
-		record, err = s.store.Get(ctx, link.ID)
-	} else if err = ctx.Err(); err == nil {
-		record, err = s.pacedGet(ctx, link.ID, by)
+	record, err := s.getInTurn(ctx, link.ID, by)
+	if err != nil {
+		return Record{}, s.audit.fault(ctx, link, unavailable("reading the record", err))
 	}
-	switch {
-	case err == nil && record.revision != 0:
-		return record, nil
-	case err == nil:
-		err = errors.New("the store returned neither a record nor ErrNotFound")
-	case err == ErrNotFound || errors.Is(err, ErrNotFound): //nolint:errorlint // the first test is the fast path of every public link
-		return Record{}, nil
-	}
-	return Record{}, s.audit.fault(ctx, link, unavailable("reading the record", err))
+	return record, nil
 }
 
-func (s *records) pacedGet(caller context.Context, linkID string, by caller) (record Record, err error) {
-	err = s.waiting.reads.Do(caller, linkID, by == byOwner, func(ctx context.Context) (err error) {
-		record, err = s.store.Get(ctx, linkID)
-		if err != nil && ctx.Err() != nil && (caller.Err() != nil || errors.Is(err, ErrNotFound)) {
-			return cmp.Or(caller.Err(), ctx.Err()) // a query that was cut short returns no row either
+// getInTurn waits behind the link's other reads, and gives the store a deadline.
+func (s *records) getInTurn(caller context.Context, linkID string, by queue.Priority) (Record, error) {
+	// The memory store cannot hang, so its reads are spared the cost of a queue and a timer.
+	if _, inProcess := s.store.(backend.NeverBlocks); inProcess {
+		return s.get(context.Background(), linkID)
+	}
+	if err := caller.Err(); err != nil {
+		return Record{}, err
+	}
+
+	var record Record
+	err := s.waiting.reads.Do(caller, linkID, by, func(ctx context.Context) (err error) {
+		record, err = s.get(ctx, linkID)
+		if err != nil && ctx.Err() != nil && caller.Err() != nil {
+			return caller.Err() // the read failed because its caller left, which is no fault of the store
 		}
 		return err
 	})
 	return record, err
 }
 
-// rewrite applies edit to the current record, starting again whenever another
-// write gets in between, so that no write restores what it did not see.
-func (s *records) rewrite(ctx context.Context, link Link, by caller, edit func(*Record) error) (Record, error) {
-	var tried int64
-	swap := func(lostRaces int) (Record, error) {
-		done, err := s.waiting.toWrite(ctx, link, by, lostRaces)
-		if err != nil {
-			return Record{}, err
-		}
-		defer done()
-		record, err := s.fetch(ctx, link, by)
-		previous := record.revision
-		if err != nil || lostRaces > 0 && previous == tried { // a client that resent the write was told of a conflict with itself
-			return record, err
-		}
-		if err := edit(&record); err != nil {
-			return record, err
-		}
-		record.revision, record.claims = newRevision(), record.claims.Live(record.invites.IDs(), time.Now().UnixMilli())
-		tried = record.revision
-		return record, s.write(ctx, link, "writing the record", func(ctx context.Context) error {
-			if err := s.store.Put(ctx, link.ID, record, previous); !errors.Is(err, ErrConflict) {
-				return err
-			}
-			return errLostRace
-		})
+// get is the gate's only call to Store.Get, and the only place where it takes [ErrNotFound] to
+// mean that there is no record. Further out, an error may have come from a queue or a context.
+func (s *records) get(ctx context.Context, linkID string) (Record, error) {
+	record, err := s.store.Get(ctx, linkID)
+	if errors.Is(err, ErrNotFound) {
+		// A query that is cut short finds no row either, so this holds only if it was not.
+		return Record{}, ctx.Err()
 	}
-	for lostRaces := range maxWriteAttempts {
-		if record, err := swap(lostRaces); !errors.Is(err, errLostRace) {
+	if err != nil {
+		return Record{}, err
+	}
+	if !record.exists() {
+		return Record{}, errEmptyResult
+	}
+	return record, nil
+}
+
+// recordEdit changes a record in place. If it returns an error, nothing is written. It is called
+// again, with the newer record, after each lost race.
+type recordEdit func(*Record) error
+
+// rewrite reads a record, edits it and writes it back. If another write gets in between, it starts
+// again, so no write undoes a change that it has not seen. It returns the record as written.
+func (s *records) rewrite(ctx context.Context, link Link, by queue.Priority, edit recordEdit) (Record, error) {
+	w := recordWrite{records: s, link: link, by: by, edit: edit}
+	for ; w.lostRaces < maxWriteTries; w.lostRaces++ {
+		record, err := w.try(ctx)
+		if !errors.Is(err, errLostRace) {
 			return record, err
 		}
 	}
 	return Record{}, s.audit.fault(ctx, link, unavailable("writing the record", errLostRace))
 }
 
-// write gives a call to the store its deadline.
-func (s *records) write(ctx context.Context, link Link, step string, call func(context.Context) error) error {
-	bounded, cancel := context.WithTimeout(ctx, s.waiting.reads.Timeout)
-	defer cancel()
-	err := call(bounded)
-	if err == nil || errors.Is(err, errLostRace) {
-		return err
+// recordWrite is one call of rewrite.
+type recordWrite struct {
+	*records
+	link Link
+	by   queue.Priority
+	edit recordEdit
+
+	lostRaces    int
+	lastRevision int64 // the one that the last try sent to the store
+}
+
+// try is one compare-and-swap.
+func (w *recordWrite) try(ctx context.Context) (_ Record, err error) {
+	end, err := w.waiting.toWrite(ctx, w.link, w.by, w.lostRaces)
+	if err != nil {
+		return Record{}, err
 	}
-	return s.audit.fault(ctx, link, unavailable(step, err))
+	defer func() { end(err) }()
+
+	record, err := w.fetch(ctx, w.link, w.by)
+	if err != nil {
+		return Record{}, err
+	}
+	// A store's client may send a write twice, and report the second as a conflict. If the stored
+	// revision is ours, that is what happened, and the edit must not be made again.
+	if w.lostRaces > 0 && record.revision == w.lastRevision {
+		return record, nil
+	}
+
+	previous := record.revision
+	if err := w.edit(&record); err != nil {
+		return Record{}, err
+	}
+	record.claims = record.claims.WithoutEnded(time.Now().UnixMilli())
+	record.revision = newRevision()
+	w.lastRevision = record.revision
+	if err := w.put(ctx, w.link, record, previous); err != nil {
+		return Record{}, err
+	}
+	return record, nil
+}
+
+func (s *records) put(ctx context.Context, link Link, record Record, previous int64) error {
+	call, cancel := context.WithTimeout(ctx, s.waiting.backendTimeout)
+	defer cancel()
+	err := s.store.Put(call, link.ID, record, previous)
+	if errors.Is(err, ErrConflict) {
+		return errLostRace
+	}
+	if err != nil {
+		return s.audit.fault(ctx, link, unavailable("writing the record", err))
+	}
+	return nil
+}
+
+func (s *records) delete(ctx context.Context, link Link) error {
+	call, cancel := context.WithTimeout(ctx, s.waiting.backendTimeout)
+	defer cancel()
+	if err := s.store.Delete(call, link.ID); err != nil {
+		return s.audit.fault(ctx, link, unavailable("deleting the record", err))
+	}
+	return nil
 }

@@ -14,11 +14,11 @@ import (
 // in place of a cookie.
 func (g *Gate) Login(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	attempt.Client.Claim = "" // a token can be refreshed, and so would outlast the claim
-	in, err := g.try(ctx, link, attempt, invitesToo)
+	result, err := g.trySecret(ctx, link, attempt, ownSecretOrInvite)
 	if err != nil {
 		return Pass{}, err
 	}
-	return g.passes.issueToken(&in, time.Now())
+	return g.passes.issueLoginToken(&result, time.Now())
 }
 
 // CheckToken returns the status of the link that a login token was issued for,
@@ -32,32 +32,35 @@ func (g *Gate) CheckToken(ctx context.Context, token Secret) (Status, error) {
 // RefreshToken exchanges a valid login token for a fresh one, until 24 hours
 // after the login.
 func (g *Gate) RefreshToken(ctx context.Context, token Secret) (Pass, error) {
-	status, claims, err := g.liveToken(ctx, token)
+	status, parsed, err := g.liveToken(ctx, token)
 	if err != nil {
 		return Pass{}, err
 	}
-	if time.Since(claims.login()) >= loginLifetime {
+	if time.Since(parsed.login()) >= loginLifetime {
 		return Pass{}, ErrInvalidToken
 	}
-	return g.passes.issueToken(&admitted{status: status, invite: claims.invite()}, claims.login())
+	return g.passes.issueLoginToken(&attemptResult{status: status, invite: parsed.invite()}, parsed.login())
 }
 
-func (g *Gate) liveToken(ctx context.Context, token Secret) (Status, *tokenClaims, error) {
-	claims, ok := g.passes.parseToken(token)
+// liveToken verifies a login token against the present record of the link that it names.
+func (g *Gate) liveToken(ctx context.Context, token Secret) (Status, *loginToken, error) {
+	parsed, ok := g.passes.parseLoginToken(token)
 	if !ok {
 		return Status{}, nil, ErrInvalidToken
 	}
 	// Even under RequireRecord, a missing record here is just a deleted link.
-	record, err := g.records.fetch(ctx, claims.link(), byVisitor)
+	record, err := g.records.fetch(ctx, parsed.link(), byVisitor)
 	if err != nil {
 		return Status{}, nil, err
 	}
-	status := record.status(claims.link())
-	if !claims.boundTo(&status) {
+	status := record.status(parsed.link())
+	if !parsed.boundTo(&status) {
 		return Status{}, nil, ErrInvalidToken
 	}
-	status.SelfManaged = status.SelfManaged && claims.Invite == ""
-	return status, claims, nil
+	if parsed.Invite != "" {
+		status.SelfManaged = false
+	}
+	return status, parsed, nil
 }
 
 const (
@@ -69,7 +72,8 @@ const (
 	inviteAudience = "protect/v1/invite"
 )
 
-type tokenClaims struct {
+// loginToken is the JWT claims of a login token. docs/formats.md lists them.
+type loginToken struct {
 	jwt.RegisteredClaims
 	LinkID     string `json:"url_id"`
 	Domain     string `json:"domain"`
@@ -83,74 +87,100 @@ type tokenClaims struct {
 	CodeBytes   []byte `json:"code_bytes,omitempty"`
 }
 
-func (c *tokenClaims) link() Link {
-	return Link{ID: c.LinkID, Domain: cmp.Or(string(c.DomainBytes), c.Domain), Code: cmp.Or(string(c.CodeBytes), c.Code)}
+func (t *loginToken) link() Link {
+	return Link{
+		ID:     t.LinkID,
+		Domain: cmp.Or(string(t.DomainBytes), t.Domain),
+		Code:   cmp.Or(string(t.CodeBytes), t.Code),
+	}
 }
 
-func unlessText(text string) []byte {
+func bytesUnlessUTF8(text string) []byte {
 	if utf8.ValidString(text) {
 		return nil
 	}
 	return []byte(text)
 }
 
-func (c *tokenClaims) login() time.Time { return time.Unix(c.LoginTime, 0) }
+func (t *loginToken) login() time.Time { return time.Unix(t.LoginTime, 0) }
 
-func (c *tokenClaims) boundTo(status *Status) bool {
-	return status.Protected() && c.link() == status.Link && c.Epoch == status.epoch.text() &&
-		status.honours(c.Invite) && (c.InviteEnds == 0 || time.Now().UnixMilli() < c.InviteEnds)
+func (t *loginToken) invite() Invite {
+	return Invite{ID: t.Invite, ExpiresAt: fromMillis(t.InviteEnds)}
 }
 
-func (c *tokenClaims) invite() (i Invite) {
-	if i.ID = c.Invite; c.InviteEnds != 0 {
-		i.ExpiresAt = time.UnixMilli(c.InviteEnds)
+// boundTo reports whether the token was issued for this link's present protection.
+func (t *loginToken) boundTo(status *Status) bool {
+	if !status.Protected() || t.link() != status.Link || t.Epoch != status.epoch.text() {
+		return false
 	}
-	return i
+	// The token's own expiry has an allowance for clocks, which an invite's must not have.
+	inviteExpired := t.InviteEnds != 0 && time.Now().UnixMilli() >= t.InviteEnds
+	return !inviteExpired && !status.inviteWithdrawn(t.Invite)
 }
 
 func (e epoch) text() string { return base64.RawURLEncoding.EncodeToString(e[:]) }
 
-func (p *passes) issueToken(in *admitted, login time.Time) (Pass, error) {
-	link, expires := in.status.Link, jwt.NewNumericDate(in.until(min(p.tokenLifetime, time.Until(login.Add(loginLifetime)))))
-	claims := tokenClaims{
+func (p *passes) issueLoginToken(result *attemptResult, login time.Time) (Pass, error) {
+	lifetime := min(p.tokenLifetime, time.Until(login.Add(loginLifetime)))
+	expires := jwt.NewNumericDate(result.passEnd(lifetime))
+	audience := tokenAudience
+	if result.invite.ID != "" {
+		audience = inviteAudience
+	}
+	link := result.status.Link
+	token := loginToken{
 		RegisteredClaims: jwt.RegisteredClaims{
-			Audience: jwt.ClaimStrings{tokenAudience}, IssuedAt: jwt.NewNumericDate(time.Now()), ExpiresAt: expires,
+			Audience:  jwt.ClaimStrings{audience},
+			IssuedAt:  jwt.NewNumericDate(time.Now()),
+			ExpiresAt: expires,
 		},
-		LinkID: link.ID, Domain: link.Domain, Code: link.Code, DomainBytes: unlessText(link.Domain), CodeBytes: unlessText(link.Code),
-		Epoch: in.status.epoch.text(), LoginTime: login.Unix(), Invite: in.invite.ID,
+		LinkID:      link.ID,
+		Domain:      link.Domain,
+		Code:        link.Code,
+		DomainBytes: bytesUnlessUTF8(link.Domain),
+		CodeBytes:   bytesUnlessUTF8(link.Code),
+		Epoch:       result.status.epoch.text(),
+		LoginTime:   login.Unix(),
+		Invite:      result.invite.ID,
+		InviteEnds:  toMillis(result.invite.ExpiresAt),
 	}
-	if claims.Invite != "" {
-		claims.Audience[0] = inviteAudience
-	}
-	if !in.invite.ExpiresAt.IsZero() {
-		claims.InviteEnds = in.invite.ExpiresAt.UnixMilli()
-	}
-	value, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(p.keys().token.Keys[0])
+	value, err := jwt.NewWithClaims(jwt.SigningMethodHS256, token).SignedString(p.keys().token.Keys[0])
 	if err != nil {
 		return Pass{}, unavailable("signing", err)
 	}
 	if len(value) > maxTokenBytes {
 		return Pass{}, &InputError{"link", "the link's domain and code are too long for a login token"}
 	}
-	return Pass{Value: Secret(value), Expires: expires.Time, Invite: claims.Invite}, nil
+	return Pass{Value: Secret(value), Expires: expires.Time, Invite: token.Invite}, nil
 }
 
-func (p *passes) parseToken(token Secret) (*tokenClaims, bool) {
+// parseLoginToken verifies a token's signature, audience and times.
+func (p *passes) parseLoginToken(token Secret) (*loginToken, bool) {
 	if len(token) > maxTokenBytes {
 		return nil, false
 	}
-	claims := new(tokenClaims)
-	_, err := jwt.ParseWithClaims(string(token), claims,
+	parsed := new(loginToken)
+	_, err := jwt.ParseWithClaims(string(token), parsed,
 		func(*jwt.Token) (any, error) { return p.keys().token, nil },
 		jwt.WithValidMethods([]string{jwt.SigningMethodHS256.Alg()}),
-		jwt.WithAudience(tokenAudience, inviteAudience), jwt.WithExpirationRequired(), jwt.WithIssuedAt(),
-		jwt.WithLeeway(clockAllowance), jwt.WithStrictDecoding())
-	return claims, err == nil
+		jwt.WithAudience(tokenAudience, inviteAudience),
+		jwt.WithExpirationRequired(),
+		jwt.WithIssuedAt(),
+		jwt.WithLeeway(clockAllowance),
+		jwt.WithStrictDecoding(),
+	)
+	return parsed, err == nil
 }
 
-func (p *passes) tokenOpens(status *Status, token Secret) (invite string, ok bool) {
-	if claims, ok := p.parseToken(token); ok && claims.boundTo(status) && time.Since(claims.login()) < p.unlockLifetime {
-		return claims.Invite, true
+// verifyLoginToken reports whether a token opens a link, and returns the ID of its invite, if any.
+func (p *passes) verifyLoginToken(status *Status, token Secret) (invite string, valid bool) {
+	parsed, ok := p.parseLoginToken(token)
+	if !ok || !parsed.boundTo(status) {
+		return "", false
 	}
-	return "", false
+	// A token can be refreshed for a day, but must not keep a link open for longer than a cookie would.
+	if time.Since(parsed.login()) >= p.unlockLifetime {
+		return "", false
+	}
+	return parsed.Invite, true
 }

@@ -1,17 +1,11 @@
 package protect
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/protect/protect/internal/counters"
-	"github.com/protect/protect/internal/fold"
-	"github.com/protect/protect/internal/hashes"
 )
 
 // Attempt is one presentation of a password or PIN.
@@ -57,183 +51,188 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 //   - set [Attempt.Epoch] from that Status, and give out only the destination that
 //     was read with it.
 func (g *Gate) Verify(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
-	in, err := g.try(ctx, link, attempt, invitesToo)
+	result, err := g.trySecret(ctx, link, attempt, ownSecretOrInvite)
 	if err != nil {
 		return Pass{}, err
 	}
-	return g.passes.issueUnlock(&in, attempt.WantTicket)
+	return g.passes.issueCookie(&result, attempt.WantTicket)
 }
 
-// accepted says which secrets a route takes.
-type accepted bool
+// secretKinds is which secrets may open the link in an attempt.
+type secretKinds int
 
-const ownSecretOnly, invitesToo accepted = false, true
+const (
+	ownSecretOnly secretKinds = iota
+	ownSecretOrInvite
+)
 
-// admitted is somebody who has been let in.
-type admitted struct {
-	status   Status
-	invite   Invite    // zero unless one let them in
-	notAfter time.Time // the end of the access token, or of the claim, that did
-	repeat   bool      // their claim had spent the invite's use already
+// attemptResult is what an attempt found. It lets the visitor in only if it comes without
+// an error. With one, it has what was known by then, for the audit trail.
+type attemptResult struct {
+	status Status
+	invite Invite // the one that was presented, if any
+	// notAfter, if set, is the latest that the visitor's unlock may end: when their access
+	// token expires, or when the unlock that their claim first gave does.
+	notAfter time.Time
+	// repeat means that the visitor's claim had already spent a use, so this attempt spent none.
+	repeat bool
 }
 
-// admit is what every attempt goes through: the cap on waiting, a fresh read, check,
-// the epoch, an invite's use and the audit trail. check returns nil only for the right
-// secret, with the invite if it is one's.
-func (g *Gate) admit(ctx context.Context, link Link, attempt Attempt, check func(*Record) (Invite, error)) (in admitted, err error) {
-	slots, err := g.waiting.enter(link, counters.Party(attempt.Client.IP))
-	defer slots.Release()
-	var record Record
-	if err == nil {
-		record, err = g.records.load(ctx, link)
-	}
-	if in.status = record.status(link); err == nil {
-		replaced := g.checkEpoch(ctx, &in.status, attempt)
-		if !in.status.Protected() {
-			return admitted{}, cmp.Or(replaced, ErrUnprotected)
-		}
-		in.invite, err = check(&record)
-		err = cmp.Or(err, replaced) // a wrong guess still counts, and a right one is refused
-	}
-	if err == nil && in.invite.ID != "" {
-		err = g.useInvite(ctx, &record, &in, attempt)
-	}
-	if err != nil || !in.repeat {
-		g.audit.emit(ctx, Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: in.invite})
-	}
-	return in, err
-}
-
-// try is the only way from typed text to a comparison, so no route skips the limits.
-func (g *Gate) try(ctx context.Context, link Link, attempt Attempt, takes accepted) (admitted, error) {
+// trySecret makes an attempt with a typed password or PIN. No other function compares what a
+// visitor has typed, so no route can skip the guess limits.
+func (g *Gate) trySecret(ctx context.Context, link Link, attempt Attempt, kinds secretKinds) (attemptResult, error) {
 	var c comparison
-	in, err := g.admit(ctx, link, attempt, func(record *Record) (Invite, error) {
-		c.record, c.status = *record, record.status(link)
-		if err := c.prepare(attempt.Secret); err != nil {
+	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {
+		if err := c.prepare(link, record, attempt.Secret); err != nil {
 			return Invite{}, err
 		}
-		return g.compareUnderLimits(ctx, &c, attempt, takes)
+		return g.compareUnderLimits(ctx, &c, attempt, kinds)
 	})
 	for _, begun := range c.lockouts {
 		g.audit.emit(ctx, Event{Outcome: OutcomeLockedOut, Link: link, Lockout: begun})
 	}
-	if err == nil && g.hashing.wantsUpgrade(&c) {
-		g.upgrade(ctx, link, c.cleaned, c.record.secretHash())
+	// A host that knows nothing of invites must still recognise a dead one as a refusal.
+	if isDeadInvite(err) {
+		return attemptResult{}, fmt.Errorf("%w: %w", ErrWrongSecret, err)
 	}
-	return in, alsoIfDead(err, ErrWrongSecret)
-}
-
-// checkEpoch ties an attempt's fresh record to the one that its request started with.
-func (g *Gate) checkEpoch(ctx context.Context, fresh *Status, attempt Attempt) error {
-	if attempt.Epoch == "" || attempt.Epoch == fresh.Epoch() {
-		return nil
-	}
-	g.Logger().WarnContext(ctx, "protect: refused an attempt, as the record under this link ID is not the one that the request started with; "+
-		"if the link was not changed just now, Link.ID is not the key of the record that was passed with it", "link_id", fresh.Link.ID)
-	return errReplaced
-}
-
-// compareUnderLimits reserves before it compares with anything, the memory of a correct
-// entry included. Otherwise the right one of 10,000 parallel PINs could overtake the
-// five failures.
-func (g *Gate) compareUnderLimits(ctx context.Context, c *comparison, attempt Attempt, takes accepted) (_ Invite, err error) {
-	if err := g.admission.checkThrottle(attempt.Client); err != nil {
-		return Invite{}, err
-	}
-	ctx, cancel := g.waiting.start(ctx)
-	defer cancel()
-	reservation, err := g.admission.reserve(ctx, &c.status, attempt.Client)
 	if err != nil {
+		return attemptResult{}, err
+	}
+	if g.hashing.wantsUpgrade(&c) {
+		g.upgradeHash(ctx, &c)
+	}
+	return result, nil
+}
+
+// keyCheck tests what a visitor presented against a protected link's record. It returns nil
+// only if that is right. If it is an invite's password or token, it returns the invite too.
+type keyCheck func(*Record) (Invite, error)
+
+// runAttempt decides an attempt and writes it to the audit trail. Both typed secrets and
+// invites' tokens come through here.
+func (g *Gate) runAttempt(ctx context.Context, link Link, attempt Attempt, check keyCheck) (attemptResult, error) {
+	result, err := g.decideAttempt(ctx, link, attempt, check)
+	// A public link has nothing to attempt, and a repeat was audited the first time.
+	if result.status.Type == TypeNone || result.repeat {
+		return result, err
+	}
+	g.audit.emit(ctx, Event{
+		Outcome: outcomeOf(err),
+		Link:    link,
+		Channel: attempt.Channel,
+		Client:  attempt.Client,
+		Invite:  result.invite,
+	})
+	return result, err
+}
+
+func (g *Gate) decideAttempt(ctx context.Context, link Link, attempt Attempt, check keyCheck) (attemptResult, error) {
+	slots, err := g.waiting.enter(link, counters.Subnet(attempt.Client.IP))
+	if err != nil {
+		return attemptResult{}, err
+	}
+	defer slots.Release()
+
+	record, err := g.records.load(ctx, link)
+	if err != nil {
+		return attemptResult{}, err
+	}
+	result := attemptResult{status: record.status(link)}
+
+	// The request has read the link's destination beside an earlier read of the record. If the
+	// record has been replaced since, a secret for the new one must not open that destination.
+	replaced := attempt.Epoch != "" && attempt.Epoch != result.status.Epoch()
+	if replaced {
+		g.Logger().WarnContext(ctx, replacedWarning, "link_id", link.ID)
+	}
+	if !result.status.Protected() && replaced {
+		return result, errReplaced
+	}
+	if !result.status.Protected() {
+		return result, ErrUnprotected
+	}
+
+	result.invite, err = check(&record)
+	if err != nil {
+		return result, err
+	}
+	// This comes after the check, so that a wrong guess is counted and reported like any other.
+	if replaced {
+		return result, errReplaced
+	}
+	if result.invite.ID == "" {
+		return result, nil
+	}
+	return g.useInvite(ctx, &record, result, attempt)
+}
+
+const replacedWarning = "protect: refused an attempt, as the record under this link ID is not the one that the " +
+	"request started with; if the link was not changed just now, Link.ID is not the key of the record that was " +
+	"passed with it"
+
+// compareUnderLimits reserves an attempt with the limiter, compares the secret, and settles
+// the reservation.
+//
+// Nothing is compared before the reservation is granted, not even with the remembered right
+// secret. Otherwise a guesser could send all 10,000 PINs at once, and the right one would be
+// recognised while the wrong ones were still waiting to be counted.
+func (g *Gate) compareUnderLimits(
+	ctx context.Context, c *comparison, attempt Attempt, kinds secretKinds,
+) (Invite, error) {
+	if err := g.guessLimits.throttle(attempt.Client); err != nil {
 		return Invite{}, err
 	}
-	defer func() {
-		// A limiter that fails now hides the result, right or wrong.
-		err = cmp.Or(g.admission.settle(ctx, reservation, c), err)
-	}()
-	if invite, found := inviteByPassword(&c.record, attempt.Secret); found && takes == invitesToo {
-		return invite, nil
+	ctx, cancel := g.waiting.withQueueTimeout(ctx)
+	defer cancel()
+
+	guess := g.guessLimits.newGuess(c, attempt.Client)
+	defer guess.release(ctx)
+	if err := guess.reserve(ctx); err != nil {
+		return Invite{}, err
+	}
+
+	invite, compareErr := g.compare(ctx, c, attempt.Secret, kinds)
+
+	// If the limiter fails now, the visitor is not told whether the secret was right. They
+	// would otherwise learn that a guess was wrong without its having been counted.
+	if err := guess.settle(ctx); err != nil {
+		return invite, err
+	}
+	return invite, compareErr
+}
+
+// compare returns nil only for the link's own secret or, if kinds allows it, an invite's password.
+func (g *Gate) compare(ctx context.Context, c *comparison, typed Secret, kinds secretKinds) (Invite, error) {
+	if kinds == ownSecretOrInvite {
+		if invite, found := inviteByPassword(&c.record, typed); found {
+			return invite, nil
+		}
 	}
 	return Invite{}, g.hashing.compare(ctx, byVisitor, c)
 }
 
-// comparison is one attempt on its way through the gate.
-type comparison struct {
-	record    Record
-	status    Status
-	cleaned   Secret     // the folded form of what was typed; empty if it could not be set today
-	spellings []spelling // what to try against the hash, likeliest first
-
-	compared bool // the attempt could have learnt something, so it counts
-	correct  bool
-	hashed   spelling  // the one that the slow hash confirmed, if any
-	lockouts []Lockout // that its failure began
-}
-
-// spelling is a text that the stored hash may have been made from.
-type spelling struct {
-	text Secret
-	// upgradable says that a hash of this text can safely be replaced by one of the folded form.
-	upgradable bool
-	// reread marks the other reading of an ambiguous character, which is a different secret.
-	reread bool
-}
-
-// prepare lists the spellings, since a record does not say whether its secret was folded.
-func (c *comparison) prepare(typed Secret) error {
-	kind := c.status.Type
-	cleaned, err := cleanSecret("secret", kind, typed)
-	c.cleaned = cleaned
-	if err == nil {
-		c.add(spelling{text: cleaned, upgradable: true})
-	}
-	unfolded, ok := unfoldedSecret(kind, typed)
-	if ok {
-		c.add(spelling{text: unfolded, upgradable: keepsStrength(unfolded, cleaned)})
-	}
-	// Other systems did not all clean. NUL stays out: hashes pad with it.
-	if c.record.imported && typed != "" && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {
-		c.add(spelling{text: typed, upgradable: ok && keepsStrength(typed, cleaned)})
-	}
-	if err == nil && kind == TypePassword {
-		c.add(spelling{text: Secret(fold.Keystrokes(string(typed))), reread: true})
-	}
-	if len(c.spellings) == 0 {
-		return err
-	}
-	return nil
-}
-
-func (c *comparison) add(s spelling) {
-	// At exactly 72 bytes too, the real password may be longer than this.
-	if c.record.imported && len(s.text) >= hashes.BcryptBytes && strings.HasPrefix(string(c.record.secretHash()), "$2") {
-		s.text, s.upgradable = s.text[:hashes.BcryptBytes], false
-	}
-	if !slices.ContainsFunc(c.spellings, func(known spelling) bool { return known.text == s.text }) {
-		c.spellings = append(c.spellings, s)
-	}
-}
-
-// keepsStrength is false where folding leaves so little of a secret that it would be
-// much easier to guess.
-func keepsStrength(unfolded, folded Secret) bool {
-	before, after := utf8.RuneCountInString(string(unfolded)), utf8.RuneCountInString(string(folded))
-	return after >= min(before, defaultPolicy.MinLength) && 2*after >= before
-}
-
-// upgrade keeps the epoch, so nobody is logged out. If it fails the old hash
-// still works, the fault is logged, and a later entry tries again.
-func (g *Gate) upgrade(ctx context.Context, link Link, secret, old Secret) {
+// upgradeHash replaces an imported or outdated hash, now that the secret is known. It keeps
+// the epoch, so nobody's unlock ends.
+//
+// If it fails, the old hash still works and a later attempt tries again. A back end's fault
+// has been logged by then, and the visitor gets in regardless.
+func (g *Gate) upgradeHash(ctx context.Context, c *comparison) {
 	ctx = context.WithoutCancel(ctx)
-	hash, err := g.hashing.hash(ctx, link, byVisitor, secret, old)
+	link, oldHash := c.status.Link, c.record.secretHash()
+	newHash, err := g.hashing.hash(ctx, link, byVisitor, c.folded, oldHash)
 	if err != nil {
 		return
 	}
 	_, err = g.records.rewrite(ctx, link, byVisitor, func(r *Record) error {
-		if r.secretHash() != old {
-			return errNoWrite
+		if r.secretHash() != oldHash {
+			return errNoWrite // the owner has set a new secret, or another visitor has upgraded this one
 		}
-		r.hash, r.imported = &hash, false
+		r.hash = &newHash
+		r.imported = false
 		return nil
 	})
-	_ = g.audit.changed(ctx, Event{Outcome: OutcomeUpgraded, Link: link}, err)
+	if err != nil {
+		return
+	}
+	g.audit.emit(ctx, Event{Outcome: OutcomeUpgraded, Link: link})
 }

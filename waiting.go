@@ -3,146 +3,208 @@ package protect
 import (
 	"context"
 	"errors"
-	"math"
 	"math/rand/v2"
 	"time"
 
 	"github.com/protect/protect/internal/queue"
 )
 
+// The caps on attempts that are under way, waiting or not. Past one, an attempt gets a 503 at
+// once. Larger caps would let a flood take more memory, at some tens of KB an attempt. Smaller
+// ones would turn away part of an honest crowd.
 const (
-	maxAttempts         = 32768
-	maxAttemptsPerLink  = 8192
-	maxAttemptsPerParty = 6144 // so that one party fills neither of the above
-
-	maxReservationsPerParty   = 32 // over all links
-	maxReservationsPerCounter = 1024
-	maxLimiterCalls           = 512
-
-	// readGrace is how long a read goes on for a caller who has left. Drivers end a query
-	// by closing its connection, so visitors who hang up would drain the pool.
-	readGrace = 100 * time.Millisecond
+	maxAttempts = 32768
+	// maxAttemptsPerLink leaves three quarters of the above to other links.
+	maxAttemptsPerLink = 8192
+	// maxAttemptsPerSubnet leaves room for other subnets. A subnet may spend half of it on one
+	// link, which is enough for a room of 5,000 and too little to fill that link's cap.
+	maxAttemptsPerSubnet = 12288
 )
 
-// waiting is every queue of a gate, in the order in which an attempt meets them.
-// docs/architecture.md has a diagram. They decide nothing about access. They see to it that:
+// The caps on attempts that have gone on to the limiter. Past one, an attempt waits.
+const (
+	// maxReservationsPerSubnet is over all links. With more, one subnet's guesses could keep the
+	// hash workers busy for seconds ahead of everybody else. With fewer, an office that opens
+	// several links would wait for round trips to the limiter.
+	maxReservationsPerSubnet = 32
+	// maxReservationsPerCounter matters under a rule with very many failures. Each step of the
+	// limiter reads all of a counter's holds, so more would slow every step. Fewer would make a
+	// crowd's batches smaller.
+	maxReservationsPerCounter = 1024
+	// maxLimiterCalls is over all links. With more, a flood on many links would queue inside the
+	// limiter and miss its deadlines. With fewer, a few busy links would hold up the rest.
+	maxLimiterCalls = 512
+)
+
+// readGrace is how long a read goes on after its caller has left. A driver ends a query by
+// closing its connection, so with less grace, visitors who hang up would drain the pool. With
+// more, a hung store would keep their goroutines for longer.
+const readGrace = 100 * time.Millisecond
+
+// waiting holds the queues of a gate. Its methods are in the order in which an attempt meets
+// them, and docs/architecture.md has a diagram. The queues never let anybody in; they only
+// decide who goes next. They have four aims:
 //
-//  1. overload is refused at once, and costs no guess;
-//  2. an honest crowd gets in, because it waits here and not inside a back end, where
-//     the wait would count against a deadline;
-//  3. no link and no party, which is an IPv4 address or an IPv6 network, holds up the others;
-//  4. no visitor holds up the owner.
+//  1. Overload is refused at once, and costs the visitor no guess.
+//  2. An honest crowd gets in. It waits here, and not inside a back end, where the wait would
+//     count against each call's deadline.
+//  3. No link and no subnet holds up the others. A subnet is an IPv4 address or an IPv6 /48.
+//  4. No visitor holds up the owner.
 type waiting struct {
-	timeout        time.Duration // Config.QueueTimeout
-	workers        int           // Config.HashWorkers
-	semaphores     queue.Semaphores
-	reads, limiter queue.Pacer
+	queueTimeout   time.Duration // bounds waiting, and never a call that has begun
+	backendTimeout time.Duration // bounds each call to the store or the limiter
+	hashWorkers    int
+
+	semaphores queue.Semaphores
+	reads      queue.Pacer // of the store
+	limiter    queue.Pacer
 }
 
-// caller says whose work is waiting. The owner's goes first.
-type caller int
-
+// The priority of work, by whom it is for.
 const (
-	byVisitor caller = iota
-	byOwner
+	byVisitor = queue.Ordinary
+	byOwner   = queue.Urgent
 )
 
-func newWaiting(queueTimeout, backendTimeout time.Duration, workers int) *waiting {
+func newWaiting(queueTimeout, backendTimeout time.Duration, hashWorkers int) *waiting {
 	return &waiting{
-		timeout: queueTimeout, workers: workers,
-		reads: queue.Pacer{MaxWait: queueTimeout, Timeout: backendTimeout, MaxCalls: math.MaxInt, Grace: readGrace},
-		// A limiter call is never cut short, or its hold would become a failure even for the right secret.
+		queueTimeout:   queueTimeout,
+		backendTimeout: backendTimeout,
+		hashWorkers:    hashWorkers,
+		reads:          queue.Pacer{MaxWait: queueTimeout, Timeout: backendTimeout, Grace: readGrace},
+		// There is no Grace, so a call to the limiter runs to its end even if the visitor has left.
+		// Cutting it short could leave a hold behind, which would later count as a failure.
 		limiter: queue.Pacer{MaxWait: queueTimeout, Timeout: backendTimeout, MaxCalls: maxLimiterCalls},
 	}
 }
 
-// start returns the context that bounds one call's waits.
-func (w *waiting) start(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeoutCause(ctx, w.timeout, errBusy)
+// withQueueTimeout returns a context to wait under. It must never reach the host's code.
+func (w *waiting) withQueueTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, w.queueTimeout)
 }
 
-func (w *waiting) acquire(ctx context.Context, limits ...queue.Limit) (queue.Slots, error) {
-	slots, err := w.semaphores.Acquire(ctx, limits...)
-	return slots, gaveUp(err)
-}
-
-// enter refuses an attempt that too many are ahead of.
-func (w *waiting) enter(link Link, party string) (queue.Slots, error) {
+// enter counts an attempt as under way, or refuses it if too many are.
+func (w *waiting) enter(link Link, subnet string) (queue.Slots, error) {
 	slots, ok := w.semaphores.TryAcquire(
-		queue.Limit{Kind: "party's attempts", Key: party, Size: maxAttemptsPerParty},
+		queue.Limit{Kind: "subnet's attempts on a link", Key: subnet, Subkey: link.ID, Size: maxAttemptsPerSubnet / 2},
+		queue.Limit{Kind: "subnet's attempts", Key: subnet, Size: maxAttemptsPerSubnet},
 		queue.Limit{Kind: "link's attempts", Key: link.ID, Size: maxAttemptsPerLink},
-		queue.Limit{Kind: "attempts", Size: maxAttempts})
+		queue.Limit{Kind: "attempts", Size: maxAttempts},
+	)
 	if !ok {
 		return nil, errBusy
 	}
 	return slots, nil
 }
 
-// forCounter waits until the limiter could grant one more reservation on a counter,
-// which spares it questions whose answer would be "not yet".
+// forCounter waits until this process has fewer holds on a counter than the counter allows.
+// Asking the limiter any sooner would only get the response "not yet".
 func (w *waiting) forCounter(ctx context.Context, group string, c Counter) (queue.Slots, error) {
 	size := c.Failures
-	if c.Client == "" {
-		size -= size / 3 // a third of the link's are left to other replicas
+	if c.Client == linkWide {
+		// If one replica's crowd held all of the link's room, other replicas' visitors would starve.
+		size -= size / 3
 	}
-	return w.acquire(ctx, queue.Limit{Kind: "counter", Key: group + c.Client, Size: min(size, maxReservationsPerCounter)})
+	size = min(size, maxReservationsPerCounter)
+	return w.acquire(ctx, queue.Limit{Kind: "counter", Key: group, Subkey: c.Client, Size: size})
 }
 
-// forParty bounds one party's share of the limiter and of the hash workers.
-func (w *waiting) forParty(ctx context.Context, party string) (queue.Slots, error) {
-	return w.acquire(ctx, queue.Limit{Kind: "party's reservations", Key: party, Size: maxReservationsPerParty})
+// forSubnet bounds one subnet's share of the limiter and of the hash workers. One link gets half
+// of that share at most, so guesses at one link do not hold up the same office on another.
+func (w *waiting) forSubnet(ctx context.Context, group, subnet string) (queue.Slots, error) {
+	return w.acquire(ctx,
+		queue.Limit{Kind: "subnet's reservations on a link", Key: subnet, Subkey: group, Size: maxReservationsPerSubnet / 2},
+		queue.Limit{Kind: "subnet's reservations", Key: subnet, Size: maxReservationsPerSubnet},
+	)
 }
 
-// withWorker runs a slow hash. One link's visitors get half of a pool's workers, so a
-// flood waits behind itself. needless is asked once the link's earlier hashes are done.
-func (w *waiting) withWorker(ctx context.Context, pool string, link Link, by caller, needless func() bool, hash func()) error {
-	share, err := w.acquire(ctx, queue.Limit{Kind: pool, Key: link.ID, Size: max(1, w.workers/2), Urgent: by == byOwner})
-	defer share.Release()
-	if err != nil || needless != nil && needless() {
-		return err
-	}
-	worker, err := w.acquire(ctx, queue.Limit{Kind: "workers", Key: pool, Size: w.workers})
-	defer worker.Release()
-	if err == nil {
-		hash()
-	}
-	return err
+// forLinksShare is the first of two waits for a slow hash. One link gets half of a pool's
+// workers at most, so a flood on it waits here, and not ahead of other links for a worker.
+func (w *waiting) forLinksShare(ctx context.Context, pool hashPool, link Link, by queue.Priority) (queue.Slots, error) {
+	size := max(1, w.hashWorkers/2)
+	return w.acquire(ctx, queue.Limit{Kind: "link's hashes", Key: string(pool), Subkey: link.ID, Size: size, Priority: by})
 }
 
-// toWrite precedes each try at a compare-and-swap, and done follows it. The owner only
-// pauses briefly after a lost race. Visitors, who write to count an invite's uses, go
-// one at a time and then leave the record alone for a few times as long as they took.
-// That gap is what lets an owner on any replica win.
-func (w *waiting) toWrite(ctx context.Context, link Link, by caller, lostRaces int) (done func(), err error) {
-	if by == byOwner {
-		if lostRaces > 0 {
-			err = gaveUp(queue.Sleep(ctx, rand.N(time.Duration(lostRaces)*time.Millisecond)))
+// forWorker is the second wait for a slow hash.
+func (w *waiting) forWorker(ctx context.Context, pool hashPool) (queue.Slots, error) {
+	return w.acquire(ctx, queue.Limit{Kind: "hash workers", Key: string(pool), Size: w.hashWorkers})
+}
+
+// endWrite must be called after a try at a write, with that try's error.
+type endWrite func(error)
+
+// toWrite waits before one try at reading a record and writing it back.
+func (w *waiting) toWrite(ctx context.Context, link Link, by queue.Priority, lostRaces int) (endWrite, error) {
+	if by == byVisitor {
+		return w.toWriteAsVisitor(ctx, link)
+	}
+	// An owner never queues. After a lost race, a random pause keeps two owners from colliding again.
+	if lostRaces > 0 {
+		pause := rand.N(time.Duration(lostRaces) * time.Millisecond)
+		if err := queue.Sleep(ctx, pause); err != nil {
+			return nil, gaveUpWaiting(err)
 		}
-		return func() {}, err
 	}
-	ctx, cancel := w.start(ctx)
+	return func(error) {}, nil
+}
+
+// toWriteAsVisitor lets one visitor's write to a link go at a time, and leaves a gap after each.
+//
+// Visitors write when they use an invite. Without the gap, a stream of them would change the
+// record between every read and write of the owner's, who could then never withdraw that invite.
+func (w *waiting) toWriteAsVisitor(ctx context.Context, link Link) (endWrite, error) {
+	ctx, cancel := w.withQueueTimeout(ctx)
 	defer cancel()
 	slot, err := w.acquire(ctx, queue.Limit{Kind: "visitors' writes", Key: link.ID, Size: 1})
-	began := time.Now()
-	return func() {
-		gap := time.Duration((3 + 2*rand.Float64()) * float64(time.Since(began)))
-		time.AfterFunc(min(gap, w.timeout/4), slot.Release)
-	}, err
-}
-
-// forRefund bounds the refunds that are being retried.
-func (w *waiting) forRefund(group string) (queue.Slots, bool) {
-	return w.semaphores.TryAcquire(queue.Limit{Kind: "link's refunds", Key: group, Size: maxAttemptsPerLink}, queue.Limit{Kind: "refunds", Size: maxAttempts})
-}
-
-// backOff is the pause between two looks at something that gives no signal.
-func backOff(ctx context.Context, began time.Time) error {
-	return gaveUp(queue.Sleep(ctx, min(max(time.Since(began)/8, time.Millisecond), 100*time.Millisecond)))
-}
-
-func gaveUp(cause error) error {
-	if cause == nil || errors.Is(cause, ErrUnavailable) {
-		return cause
+	if err != nil {
+		return nil, err
 	}
-	return unavailable("waiting for a turn", cause)
+	began := time.Now()
+	return func(err error) {
+		// A try that hung until its deadline must not make the next visitor wait too.
+		if errors.Is(err, ErrUnavailable) {
+			slot.Release()
+			return
+		}
+		time.AfterFunc(w.gapAfter(time.Since(began)), slot.Release)
+	}, nil
 }
+
+// gapAfter is three to five times what a visitor's read and write took. An owner needs up to two
+// of those times, one for the try that lost and one for the next, so a shorter gap could be missed.
+// A longer one would only slow visitors. It is random so that replicas do not fall into step.
+func (w *waiting) gapAfter(took time.Duration) time.Duration {
+	gap := time.Duration((3 + 2*rand.Float64()) * float64(took))
+	// After one very slow write, the next visitor must not time out in the gap.
+	return min(gap, w.queueTimeout/4)
+}
+
+// forRefund bounds how many refunds are being retried in the background.
+func (w *waiting) forRefund(group string) (queue.Slots, bool) {
+	return w.semaphores.TryAcquire(
+		queue.Limit{Kind: "link's refunds", Key: group, Size: maxAttemptsPerLink},
+		queue.Limit{Kind: "refunds", Size: maxAttempts},
+	)
+}
+
+func (w *waiting) acquire(ctx context.Context, limits ...queue.Limit) (queue.Slots, error) {
+	slots, err := w.semaphores.Acquire(ctx, limits...)
+	if err != nil {
+		return nil, gaveUpWaiting(err)
+	}
+	return slots, nil
+}
+
+// backOff pauses before the caller asks again for something that cannot wake it, such as room that
+// another replica's holds take up. The pause is an eighth of the wait so far, from 1 to 100 ms.
+// Shorter pauses would flood the limiter. Longer ones would leave freed room unused.
+func backOff(ctx context.Context, waitingSince time.Time) error {
+	pause := time.Since(waitingSince) / 8
+	pause = min(max(pause, time.Millisecond), 100*time.Millisecond)
+	if err := queue.Sleep(ctx, pause); err != nil {
+		return gaveUpWaiting(err)
+	}
+	return nil
+}
+
+func gaveUpWaiting(err error) error { return unavailable("waiting behind other requests", err) }

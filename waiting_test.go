@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/protecttest"
 )
 
 // oneAtATime is a back end that serves its calls in turn.
@@ -314,7 +315,7 @@ func TestInviteButtonHeedsTheThrottleAndTheCap(t *testing.T) {
 	})
 }
 
-func TestOnePartyCannotTakeEverybodysSlots(t *testing.T) {
+func TestOneSubnetCannotTakeEverybodysSlots(t *testing.T) {
 	network := func(i int) protect.Client {
 		return protect.Client{IP: netip.AddrFrom16([16]byte{0x20, 1, 0xd, 0xb8, 6: byte(i >> 8), 7: byte(i)})}
 	}
@@ -347,5 +348,52 @@ func TestFiveThousandFromOneAddressAllGetIn(t *testing.T) {
 	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
 		r.hasher.Before("Verify", takes(60*time.Millisecond))
 		assert.Equal(t, 5000, count(start(5000, func(int) error { return r.try(right) })(), nil))
+	})
+}
+
+func TestOneLinkLeavesHalfOfASubnetsSlots(t *testing.T) {
+	const hashTime = 60 * time.Millisecond
+	cfg := protect.Config{HashWorkers: 1, Limits: protect.Limits{Client: protect.Rule{Unlimited: true}}}
+	for _, guesses := range []int{200, 7000} {
+		withRig(t, cfg, func(t *testing.T, r *rig) {
+			r.set(other, protect.Protection{Password: right})
+			r.hasher.Before("Verify", takes(hashTime))
+			defer start(guesses, func(int) error { return r.tryFrom(protect.Client{}, wrong) })()
+			began := time.Now()
+			_, err := r.Verify(t.Context(), other, protect.Attempt{Secret: right})
+			assert.NoError(t, err)
+			assert.LessOrEqual(t, time.Since(began), 2*hashTime, "the hash under way, and its own")
+		})
+	}
+}
+
+func TestOneStuckCallFailsNobodyElse(t *testing.T) {
+	for _, method := range []string{"Get", "Reserve"} {
+		withRig(t, protect.Config{BackendTimeout: 100 * time.Millisecond}, func(t *testing.T, r *rig) {
+			spy := map[string]*protecttest.Spy{"Get": r.store, "Reserve": r.limiter}[method]
+			var calls atomic.Int32
+			spy.Before(method, func(ctx context.Context) error {
+				if calls.Add(1) == 1 {
+					return hangs(ctx)
+				}
+				time.Sleep(20 * time.Millisecond)
+				return nil
+			})
+			assert.Equal(t, 999, count(start(1000, func(int) error { return r.try(right) })(), nil), method)
+			time.Sleep(time.Minute) // until the stuck call's refund has ended
+		})
+	}
+}
+
+func TestRepeatedPanicsShutNobodyOut(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		r.limiter.Before("Reserve", func(context.Context) error { panic(errDown) })
+		for range 100 {
+			assert.Panics(t, func() { _ = r.try(right) })
+		}
+		r.limiter.Fail("Reserve", nil)
+		assert.NoError(t, r.try(right))
+		time.Sleep(time.Minute)
+		assert.Equal(t, 5, r.guessesLeft())
 	})
 }

@@ -9,23 +9,24 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// isBrowser errs towards yes, since a browser's Basic credentials are a site-wide
-// login that must not be spent as guesses. Browsers send Sec-Fetch-* only to secure
-// origins, but Accept-Language to all. Libraries that name HTML (Java) or borrow a
-// browser's name (downloaders) send no language, and take any type or not HTML.
+// isBrowser tells a browser from a script. When in doubt it says yes: a browser's Basic
+// credentials are a site-wide login, which must not be spent as guesses at the link.
 func isBrowser(r *http.Request) bool {
+	// Only browsers send these, though only to secure origins.
 	if r.Header.Get("Sec-Fetch-Site") != "" || r.Header.Get("Sec-Fetch-Dest") != "" {
 		return true
 	}
 	accept := r.Header.Get("Accept")
 	wantsHTML := strings.Contains(accept, "text/html")
+	// Every browser sends a language. A downloader that borrows a browser's name does not.
 	if r.Header.Get("Accept-Language") != "" {
 		return wantsHTML || strings.Contains(r.UserAgent(), "Gecko")
 	}
+	// Java's HTTP client asks for HTML too, but with */* and without XHTML.
 	return wantsHTML && (strings.Contains(accept, "application/xhtml+xml") || !strings.Contains(accept, "*/*"))
 }
 
-// isPageLoad tells a browser that will show the answer from one that will save it, or
+// isPageLoad tells a browser that will show the response from one that will save it, or
 // give it to an image, a video or a script.
 func isPageLoad(r *http.Request) bool {
 	switch r.Header.Get("Sec-Fetch-Dest") {
@@ -35,16 +36,20 @@ func isPageLoad(r *http.Request) bool {
 	return false
 }
 
+// maxAgentBytes bounds the work of matching a user agent. Real ones are less than half as long.
 const maxAgentBytes = 512
 
 var (
 	// Office asks for a link itself before it hands it to the browser. Given a 401,
 	// it shows a login box of its own, or says that the link cannot be opened.
-	officeAgent = regexp.MustCompile(`Microsoft Office|ms-office|MSOffice|Microsoft[ -](Word|Excel|PowerPoint|Outlook|OneNote|WebDAV)`)
-	// These build a card only from a 200. Apple's Messages and Signal borrow names from this list.
-	previewAgent = regexp.MustCompile(`(?i)Slackbot|Slack-ImgProxy|Twitterbot|facebookexternalhit|Facebot|LinkedInBot|Discordbot|TelegramBot|` +
-		`^WhatsApp/|SkypeUriPreview|MicrosoftPreview|Mattermost-Bot|Mastodon/|Cardyb|redditbot|Pinterestbot|Iframely|Embedly|` +
-		`kakaotalk-scrap|line-poker|Snap URL Preview|vkShare|Synapse \(bot|ZulipURLPreview|GoogleMessages|Google-PageRenderer`)
+	officeAgent = regexp.MustCompile(
+		`Microsoft Office|ms-office|MSOffice|Microsoft[ -](Word|Excel|PowerPoint|Outlook|OneNote|WebDAV)`)
+	// These bots build a chat's preview card, and only from a 200. Apple's Messages and Signal
+	// use names from this list.
+	previewAgent = regexp.MustCompile(`(?i)Slackbot|Slack-ImgProxy|Twitterbot|facebookexternalhit|Facebot|` +
+		`LinkedInBot|Discordbot|TelegramBot|^WhatsApp/|SkypeUriPreview|MicrosoftPreview|Mattermost-Bot|` +
+		`Mastodon/|Cardyb|redditbot|Pinterestbot|Iframely|Embedly|kakaotalk-scrap|line-poker|` +
+		`Snap URL Preview|vkShare|Synapse \(bot|ZulipURLPreview|GoogleMessages|Google-PageRenderer`)
 )
 
 func agentMatches(r *http.Request, pattern *regexp.Regexp) bool {
@@ -52,12 +57,23 @@ func agentMatches(r *http.Request, pattern *regexp.Regexp) bool {
 	return pattern.MatchString(agent[:min(len(agent), maxAgentBytes)])
 }
 
-// onlyLooks reports whether a request's method can carry no entry.
+// onlyLooks reports whether a request has a method that no form is sent with.
 func onlyLooks(r *http.Request) bool {
 	return r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
 }
 
-// isOfferedBasic leaves out Office, which is still heard if it sends Basic unasked.
+// onlyInspects reports whether a request asks about a link, and does not fetch or change it. These
+// are the methods that HTTP's registry lists as safe, apart from GET.
+func onlyInspects(r *http.Request) bool {
+	switch r.Method {
+	case http.MethodHead, http.MethodOptions, http.MethodTrace, "PROPFIND", "REPORT", "SEARCH", "QUERY":
+		return true
+	}
+	return false
+}
+
+// isOfferedBasic reports whether a 401 should have a Basic challenge. Office would show a login box
+// for one. Credentials that it sends without a challenge are still read.
 func isOfferedBasic(r *http.Request) bool { return !isBrowser(r) && !agentMatches(r, officeAgent) }
 
 // prefersJSON reports whether JSON is named, and ranks above HTML or ties with a

@@ -2,7 +2,6 @@ package middleware
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/rand"
 	"regexp"
 	"strings"
@@ -10,13 +9,15 @@ import (
 	"github.com/protect/protect"
 )
 
-// The page of a link with invites gives the browser a [protect.Client.Claim], in the
-// page's cookie and, for a browser that keeps none, in a hidden field.
+// The page of a link with invites gives the browser a [protect.Client.Claim]. It is in the
+// page's cookie, and also in a hidden field, for a browser that keeps no cookies.
 const (
-	claimField   = "protect_claim"
-	claimSeconds = 7 * 24 * 60 * 60 // it must outlast a phone's closing of the browser
-	// noClaim is the page cookie's value on other links. If the cookie comes back at
-	// all, the browser keeps cookies.
+	claimField = "protect_claim"
+	// claimSeconds is how long the cookie keeps a claim. A session cookie would be lost when a phone
+	// closes the browser. Any longer would only make the claim a better way to recognise a browser.
+	claimSeconds = 7 * 24 * 60 * 60
+	// noClaim is the value of the page's cookie on a link without invites. The cookie is set there
+	// only to learn, when it comes back, that the browser keeps cookies.
 	noClaim = "1"
 )
 
@@ -26,9 +27,11 @@ var (
 	markerTag = regexp.MustCompile(`(?i)<(input|button)\s[^<>]*\bname\s*=\s*["']?` + markerField + `\b`)
 )
 
-// claim prefers the cookie, which all of a browser's tabs share. Whoever chose a
-// visitor's claim could follow them in, so it takes none from another site's form, nor
-// from a cookie that a sibling domain could have set over HTTPS.
+// claim returns the browser's claim, if it has one. The cookie comes first, as all tabs share it.
+//
+// Somebody who could choose a visitor's claim could later follow them in. So no claim is taken from
+// another site's form. Over HTTPS it is taken only from a __Host- cookie, which a sibling domain
+// cannot set.
 func (v *visit) claim() protect.Secret {
 	start := v.guard.cookieName(v.r, v.guard.cookies.pageName) + "="
 	for pair := range pairs(v.cookies) {
@@ -42,9 +45,13 @@ func (v *visit) claim() protect.Secret {
 	return ""
 }
 
-// claimant is the client, with its claim.
-func (v *visit) claimant() protect.Client {
-	client := v.guard.Client(v.r)
+// client returns who is visiting, with their claim if the link has invites.
+func (v *visit) client() protect.Client {
+	r := v.r
+	if v.guard.clientIP != nil {
+		r = v.requestForHooks()
+	}
+	client := v.guard.Client(r)
 	if v.status.HasInvites {
 		client.Claim = v.claim()
 	}
@@ -52,16 +59,21 @@ func (v *visit) claimant() protect.Client {
 }
 
 // giveClaim sets the page's cookie, and returns the page with the claim beside each
-// form's marker. So a host's own page needs to know nothing of it.
+// form's marker. So a host's own page needs to know nothing of claims.
 func (v *visit) giveClaim(w *guardedWriter, html [][]byte) [][]byte {
-	name, claim := v.guard.cookieName(v.r, v.guard.cookies.pageName), string(v.claim())
+	name := v.guard.cookieName(v.r, v.guard.cookies.pageName)
+	claim := string(v.claim())
 	if !v.status.HasInvites {
-		if claim == "" {
-			w.cookies = append(w.cookies, v.guard.cookieLine(v.r, name, noClaim, 0))
+		if claim == "" { // a claim from another link's page must not be overwritten
+			w.addCookie(v.guard.cookieLine(v.r, name, noClaim, 0))
 		}
 		return html
 	}
-	claim = cmp.Or(claim, rand.Text())
-	w.cookies = append(w.cookies, v.guard.cookieLine(v.r, name, claim, claimSeconds))
-	return [][]byte{markerTag.ReplaceAll(bytes.Join(html, nil), []byte(`<input type=hidden name=`+claimField+` value=`+claim+`>$0`))}
+
+	if claim == "" {
+		claim = rand.Text()
+	}
+	w.addCookie(v.guard.cookieLine(v.r, name, claim, claimSeconds))
+	fieldAndMarker := `<input type=hidden name=` + claimField + ` value=` + claim + `>$0`
+	return [][]byte{markerTag.ReplaceAll(bytes.Join(html, nil), []byte(fieldAndMarker))}
 }

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/netip"
 	"regexp"
 	"strings"
 	"testing"
@@ -13,23 +15,24 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 	"github.com/protect/protect/middleware"
 )
 
 // claimOn returns a page's claim as a form field.
-func claimOn(t testing.TB, page reply) string {
-	found := regexp.MustCompile(`name=protect_claim value=(\w+)>`).FindStringSubmatch(page.body)
-	require.NotNil(t, found, page.body)
+func claimOn(t testing.TB, page webtest.Reply) string {
+	found := regexp.MustCompile(`name=protect_claim value=(\w+)>`).FindStringSubmatch(page.Body)
+	require.NotNil(t, found, page.Body)
 	return "protect_claim=" + found[1]
 }
 
 // losing sends a request whose answer, cookies and all, never reaches the browser.
-func (s *site) losing(request func() reply) {
+func (s *site) losing(request func() webtest.Reply) {
 	jar := s.client.Jar
 	if jar != nil {
 		s.client.Jar = deafJar{jar}
 	}
-	require.Equal(s.t, 303, request().status)
+	require.Equal(s.t, 303, request().Status)
 	s.client.Jar = jar
 }
 
@@ -48,18 +51,18 @@ func TestLostAnswerBurnsNoInvite(t *testing.T) {
 					s.client.Jar = nil
 				}
 				fields := claimOn(t, s.get(target, asBrowser...)) + typed
-				s.losing(func() reply { return s.press(target, fields) })
+				s.losing(func() webtest.Reply { return s.press(target, fields) })
 				if s.client.Jar != nil {
-					assert.NotContains(t, s.get(target, asBrowser...).body, "already been used", "after a reload")
+					assert.NotContains(t, s.get(target, asBrowser...).Body, "already been used", "after a reload")
 				}
-				assert.Equal(t, "GET form "+invite.ID+" x=1", s.back("/a", s.press(target, fields)).body)
+				assert.Equal(t, "GET form "+invite.ID+" x=1", s.back("/a", s.press(target, fields)).Body)
 				assert.Equal(t, 1, s.uses())
 
 				s.client.Jar = nil
-				assert.Contains(t, s.press(target, claimOn(t, s.get("/a", asBrowser...))+typed).body, "already been used")
-				assert.NotEqual(t, 303, s.press("/a", strings.TrimSuffix(fields, typed)).status, "a claim alone")
+				assert.Contains(t, s.press(target, claimOn(t, s.get("/a", asBrowser...))+typed).Body, "already been used")
+				assert.NotEqual(t, 303, s.press("/a", strings.TrimSuffix(fields, typed)).Status, "a claim alone")
 				require.NoError(t, s.gate.WithdrawInvite(t.Context(), link("a"), invite.ID))
-				assert.Equal(t, 403, s.press(target, fields).status)
+				assert.Equal(t, 403, s.press(target, fields).Status)
 			})
 		})
 	}
@@ -75,10 +78,10 @@ func TestHostsPageIsGivenTheClaim(t *testing.T) {
 			return err
 		}
 		s := newSite(t, protect.Config{}, middleware.Config{Render: render, RenderInvite: render})
-		assert.Equal(t, "<form method=post>"+marker+"</form>", s.get("/a", asBrowser...).body, "a link without invites")
+		assert.Equal(t, "<form method=post>"+marker+"</form>", s.get("/a", asBrowser...).Body, "a link without invites")
 		_, target := s.invite(1)
 		for _, address := range []string{"/a", target} {
-			assert.Regexp(t, `^<form method=post><input type="?hidden"? name=protect_claim value=\w{26}>`+regexp.QuoteMeta(marker), s.get(address, asBrowser...).body)
+			assert.Regexp(t, `^<form method=post><input type="?hidden"? name=protect_claim value=\w{26}>`+regexp.QuoteMeta(marker), s.get(address, asBrowser...).Body)
 		}
 	}
 }
@@ -87,13 +90,13 @@ func TestNobodyElseChoosesAVisitorsClaim(t *testing.T) {
 	const chosen = "CHOSENBYSOMEBODYELSE234567"
 	s := newSite(t, protect.Config{}, middleware.Config{SecureCookies: true})
 	_, target := s.invite(1)
-	for _, page := range []reply{
+	for _, page := range []webtest.Reply{
 		s.do("POST", target, "protect_unlock=page&protect_claim="+chosen, append(asBrowser, "Sec-Fetch-Site", "cross-site")...),
 		s.get(target, append(asBrowser, "Cookie", "pl_~page="+chosen)...),
 		s.get(target+"&protect_claim="+chosen, asBrowser...),
 		s.get(target, append(asBrowser, "Cookie", "__Host-pl_~page="+chosen+"><b>")...),
 	} {
-		assert.NotContains(t, claimOn(t, page)+page.header.Get("Set-Cookie"), chosen)
+		assert.NotContains(t, claimOn(t, page)+page.Header.Get("Set-Cookie"), chosen)
 	}
 }
 
@@ -102,7 +105,7 @@ func TestClaimOutlastsOtherLinksPages(t *testing.T) {
 	s.protect("b", protect.Protection{Password: password})
 	_, target := s.invite(1)
 	page := s.get(target, asBrowser...)
-	assert.Positive(t, page.cookies[0].MaxAge)
+	assert.Positive(t, page.Cookies[0].MaxAge)
 	s.back("/b", s.press("/b", "password=wrong"))
 	assert.Equal(t, claimOn(t, page), claimOn(t, s.get(target, asBrowser...)))
 }
@@ -112,17 +115,17 @@ func TestLastUseIsAnnounced(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	_, unlimited := s.invite(0)
 	_, twice := s.invite(2)
-	assert.NotContains(t, s.get(unlimited, asBrowser...).body+s.get(twice, asBrowser...).body, notice)
+	assert.NotContains(t, s.get(unlimited, asBrowser...).Body+s.get(twice, asBrowser...).Body, notice)
 	s.press(twice, "")
 	s.newBrowser()
-	assert.Contains(t, s.get(twice, asBrowser...).body, notice)
+	assert.Contains(t, s.get(twice, asBrowser...).Body, notice)
 
 	s = newSite(t, protect.Config{}, middleware.Config{RenderInvite: func(w io.Writer, _ *http.Request, v middleware.View) error {
 		_, err := io.WriteString(w, v.Notice)
 		return err
 	}})
 	_, once := s.invite(1)
-	assert.Contains(t, s.get(once, asBrowser...).body, notice)
+	assert.Contains(t, s.get(once, asBrowser...).Body, notice)
 }
 
 func TestInviteIsOfferedToABrowserThatIsIn(t *testing.T) {
@@ -130,16 +133,16 @@ func TestInviteIsOfferedToABrowserThatIsIn(t *testing.T) {
 		first, target := s.invite(1)
 		second, next := s.invite(1)
 		s.submit("/a", password)
-		assert.Contains(t, s.get(target, asBrowser...).body, "Open the link")
-		assert.Equal(t, "POST cookie x=1 own=1", s.do("POST", target, "own=1").body, "the host's own post")
-		assert.Equal(t, "GET form "+first.ID+" x=1", s.back("/a", s.press(target, "")).body)
+		assert.Contains(t, s.get(target, asBrowser...).Body, "Open the link")
+		assert.Equal(t, "POST cookie x=1 own=1", s.do("POST", target, "own=1").Body, "the host's own post")
+		assert.Equal(t, "GET form "+first.ID+" x=1", s.back("/a", s.press(target, "")).Body)
 		assert.Equal(t, 1, s.uses())
-		assert.Equal(t, "GET cookie "+first.ID+" x=1", s.get(target, asBrowser...).body)
+		assert.Equal(t, "GET cookie "+first.ID+" x=1", s.get(target, asBrowser...).Body)
 
-		assert.Contains(t, s.get(next, asBrowser...).body, "Open the link")
+		assert.Contains(t, s.get(next, asBrowser...).Body, "Open the link")
 		require.NoError(t, s.gate.WithdrawInvite(t.Context(), link("a"), second.ID))
-		assert.Equal(t, 200, s.get(next, asBrowser...).status, "a dead invite shuts nobody out")
-		assert.Equal(t, 200, s.back("/a", s.press(next, "")).status)
+		assert.Equal(t, 200, s.get(next, asBrowser...).Status, "a dead invite shuts nobody out")
+		assert.Equal(t, 200, s.back("/a", s.press(next, "")).Status)
 	})
 }
 
@@ -151,17 +154,17 @@ func TestProbeSpendsNothingAndLearnsNothing(t *testing.T) {
 	for range 6 {
 		for _, method := range []string{"HEAD", "OPTIONS"} {
 			got := s.do(method, "/a", "", credentials...)
-			assert.Equal(t, 200, got.status)
-			assert.Equal(t, "no-store", got.header.Get("Cache-Control"))
-			assert.Empty(t, got.header.Get("Location")+got.header.Get("Set-Cookie")+got.body)
+			assert.Equal(t, 200, got.Status)
+			assert.Equal(t, "no-store", got.Header.Get("Cache-Control"))
+			assert.Empty(t, got.Header.Get("Location")+got.Header.Get("Set-Cookie")+got.Body)
 		}
 	}
 	assert.Empty(t, s.seen())
-	assert.Equal(t, destination, s.get("/a", credentials...).header.Get("Location"))
-	assert.Equal(t, 403, s.do("HEAD", "/a", "", credentials...).status)
+	assert.Equal(t, destination, s.get("/a", credentials...).Header.Get("Location"))
+	assert.Equal(t, 403, s.do("HEAD", "/a", "", credentials...).Status)
 
 	unlimited, _ := s.invite(0)
-	assert.Equal(t, 307, s.do("HEAD", "/a", "", "Authorization", basic(string(unlimited.Password))).status)
+	assert.Equal(t, 307, s.do("HEAD", "/a", "", "Authorization", basic(string(unlimited.Password))).Status)
 }
 
 func TestAnotherTabWipesNoTicket(t *testing.T) {
@@ -173,21 +176,21 @@ func TestAnotherTabWipesNoTicket(t *testing.T) {
 			entered := s.press(target, fields)
 			s.get("/b", asBrowser...)
 			s.back("/b", s.press("/b", "password=wrong"))
-			assert.Equal(t, 200, s.back("/a", entered).status)
-			assert.Equal(t, 401, s.get("/a", asBrowser...).status)
+			assert.Equal(t, 200, s.back("/a", entered).Status)
+			assert.Equal(t, 401, s.get("/a", asBrowser...).Status)
 		}
 	})
 }
 
 func TestBackStopsAtAPage(t *testing.T) {
 	eachMount(t, protect.Config{}, func(t *testing.T, s *site) {
-		assert.Contains(t, s.get("/a?protect_back", asBrowser...).body, "needs a password")
+		assert.Contains(t, s.get("/a?protect_back", asBrowser...).Body, "needs a password")
 		s.back("/a", s.press("/a", "password="+password))
 		page := s.get("/a?x=1&protect_back", asBrowser...)
-		assert.Equal(t, "no-store", page.header.Get("Cache-Control"))
-		assert.Contains(t, page.body, "This link is unlocked")
-		assert.Equal(t, "GET cookie x=1", s.get("/a?x=1&protect_back").body, "a download tool that was given the address")
-		assert.Equal(t, "GET public x=1", s.get("/public?x=1&protect_back", asBrowser...).body)
+		assert.Equal(t, "no-store", page.Header.Get("Cache-Control"))
+		assert.Contains(t, page.Body, "This link is unlocked")
+		assert.Equal(t, "GET cookie x=1", s.get("/a?x=1&protect_back").Body, "a download tool that was given the address")
+		assert.Equal(t, "GET public x=1", s.get("/public?x=1&protect_back", asBrowser...).Body)
 	})
 }
 
@@ -200,7 +203,7 @@ func TestOnlyAPageLoadGetsStatusOK(t *testing.T) {
 		{"Sec-Fetch-Dest", "document", 200}, {"Sec-Fetch-Dest", "iframe", 200}, {"Range", "bytes=100-", 401},
 		{"Sec-Fetch-Dest", "empty", 401}, {"Sec-Fetch-Dest", "video", 401}, {"Accept", "*/*", 401},
 	} {
-		assert.Equal(t, c.want, s.get("/a", append(asBrowser, "User-Agent", "Mozilla/5.0 Gecko", c.header, c.value)...).status, c)
+		assert.Equal(t, c.want, s.get("/a", append(asBrowser, "User-Agent", "Mozilla/5.0 Gecko", c.header, c.value)...).Status, c)
 	}
 }
 
@@ -209,7 +212,61 @@ func TestOnlyTheLinksOwnPageShowsThatCookiesWereLost(t *testing.T) {
 	s.serve(httptest.NewServer(http.StripPrefix("/s", s.handler)))
 	for from, lost := range map[string]bool{s.server.URL + "/s/a?x=1": true, s.server.URL + "/links/a": false, "http://other.example/s/a": false} {
 		s.newBrowser()
-		assert.Equal(t, lost, strings.Contains(s.get("/s/a", append(asBrowser, "Referer", from)...).body, "wasn’t kept"), from)
-		assert.NotContains(t, s.get("/s/a", append(asBrowser, "Referer", from)...).body, "wasn’t kept", "with the page's cookie")
+		assert.Equal(t, lost, strings.Contains(s.get("/s/a", append(asBrowser, "Referer", from)...).Body, "wasn’t kept"), from)
+		assert.NotContains(t, s.get("/s/a", append(asBrowser, "Referer", from)...).Body, "wasn’t kept", "with the page's cookie")
+	}
+}
+
+func TestNoMethodThatOnlyInspectsSpendsAUse(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	invite, _ := s.invite(1)
+	for _, method := range []string{"HEAD", "OPTIONS", "TRACE", "PROPFIND", "REPORT", "SEARCH", "QUERY"} {
+		assert.Equal(t, 200, s.do(method, "/a", "", "Authorization", basic(string(invite.Password))).Status, method)
+		assert.Zero(t, s.uses(), method)
+	}
+	assert.Equal(t, 307, s.do("PUT", "/a", "", "Authorization", basic(string(invite.Password))).Status)
+	assert.Equal(t, 1, s.uses())
+}
+
+func TestCookieMakesNoScriptWorseOff(t *testing.T) {
+	eachMount(t, protect.Config{}, func(t *testing.T, s *site) {
+		_, target := s.invite(1)
+		for range 2 {
+			assert.Equal(t, 200, s.get(target, "Authorization", basic(password)).Status)
+		}
+		assert.Equal(t, 200, s.get(target, append(asBrowser, "Sec-Fetch-Dest", "video")...).Status, "it could not show a button")
+		assert.Zero(t, s.uses())
+	})
+}
+
+func TestHooksAreGivenNoSecret(t *testing.T) {
+	var given []string
+	note := func(r *http.Request) {
+		dump, err := httputil.DumpRequest(r, true)
+		require.NoError(t, err)
+		given = append(given, string(dump)+r.URL.String())
+	}
+	s := newSite(t, protect.Config{}, middleware.Config{
+		Inactive: func(r *http.Request, _ protect.Link) (bool, error) {
+			note(r)
+			return false, nil
+		},
+		ClientIP: func(r *http.Request) netip.Addr {
+			note(r)
+			return netip.IPv6Loopback()
+		},
+	})
+	s.client.Jar = nil
+	invite, target := s.invite(0)
+	typed := string(invite.Password)
+	for _, got := range []webtest.Reply{
+		s.press(target, ""), s.submit("/a", typed), s.get("/a", "Authorization", basic(typed)),
+		s.do("POST", target, "comment=mine&password="+typed),
+	} {
+		assert.Equal(t, 3, got.Status/100)
+	}
+	require.GreaterOrEqual(t, len(given), 8)
+	for _, secret := range []string{typed, string(invite.Token), basic(typed)} {
+		assert.NotContains(t, strings.Join(given, "\n"), secret)
 	}
 }

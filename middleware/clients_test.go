@@ -35,14 +35,14 @@ func TestAccessLinksAsMailDeliversThem(t *testing.T) {
 		deliveries["protect_access="+token+tail] = ""
 	}
 	for query, rest := range deliveries {
-		require.Equal(t, 307, s.get("/a?"+query).status, query)
+		require.Equal(t, 307, s.get("/a?"+query).Status, query)
 		assert.Equal(t, rest, s.last().query, query)
 	}
 	for _, cut := range []string{token[:len(token)-1], token[:20] + "...", ""} {
 		got := s.get("/a?protect_access=" + cut)
-		assert.Equal(t, 401, got.status)
-		assert.Contains(t, got.body, "is incomplete")
-		assert.Contains(t, s.get("/a?protect_access="+cut, "Accept", "application/json").body, "is incomplete")
+		assert.Equal(t, 401, got.Status)
+		assert.Contains(t, got.Body, "is incomplete")
+		assert.Contains(t, s.get("/a?protect_access="+cut, "Accept", "application/json").Body, "is incomplete")
 	}
 	const hostsOwn = "next=%2Fb%3Fprotect_access%3Dx&unprotect_access=1"
 	s.get("/public?" + hostsOwn)
@@ -62,8 +62,8 @@ func TestProgramsAreToldFromBrowsers(t *testing.T) {
 		"PowerShell":      {"User-Agent", "Mozilla/5.0 (Windows NT; Windows NT 10.0; en-US) WindowsPowerShell/5.1"},
 		"a media player":  {"User-Agent", "VLC/3.0.20 LibVLC/3.0.20", "Accept", "*/*", "Accept-Language", "en_US"},
 	} {
-		assert.Contains(t, s.get("/a", headers...).header.Get("WWW-Authenticate"), "Basic", name)
-		assert.Equal(t, 307, s.get("/a", append(headers, "Authorization", basic(password))...).status, name)
+		assert.Contains(t, s.get("/a", headers...).Header.Get("WWW-Authenticate"), "Basic", name)
+		assert.Equal(t, 307, s.get("/a", append(headers, "Authorization", basic(password))...).Status, name)
 	}
 	for name, headers := range map[string][]string{
 		"over HTTPS":              {"Sec-Fetch-Site", "none", "Accept", "*/*"},
@@ -73,8 +73,8 @@ func TestProgramsAreToldFromBrowsers(t *testing.T) {
 	} {
 		for range 6 {
 			got := s.get("/a", append(headers, "Authorization", basic("the site's own"))...)
-			require.Equal(t, 401, got.status, name)
-			assert.Empty(t, got.header.Get("WWW-Authenticate"), name)
+			require.Equal(t, 401, got.Status, name)
+			assert.Empty(t, got.Header.Get("WWW-Authenticate"), name)
 		}
 	}
 }
@@ -87,13 +87,13 @@ func TestOfficeIsToldToOpenTheBrowser(t *testing.T) {
 	} {
 		for _, method := range []string{"HEAD", "GET", "OPTIONS"} {
 			got := s.do(method, "/a", "", "User-Agent", agent)
-			assert.Equal(t, 200, got.status, agent)
-			assert.Empty(t, got.header.Get("WWW-Authenticate"))
-			assert.Contains(t, got.header.Get("Content-Type"), "text/html")
+			assert.Equal(t, 200, got.Status, agent)
+			assert.Empty(t, got.Header.Get("WWW-Authenticate"))
+			assert.Contains(t, got.Header.Get("Content-Type"), "text/html")
 		}
 	}
 	assert.Empty(t, s.seen())
-	assert.Equal(t, 307, s.get("/a", "User-Agent", "Microsoft-WebDAV-MiniRedir/10.0", "Authorization", basic(password)).status, "unasked, it is heard")
+	assert.Equal(t, 307, s.get("/a", "User-Agent", "Microsoft-WebDAV-MiniRedir/10.0", "Authorization", basic(password)).Status, "unasked, it is heard")
 }
 
 func TestChatPreviewIsAGenericCard(t *testing.T) {
@@ -105,21 +105,21 @@ func TestChatPreviewIsAGenericCard(t *testing.T) {
 		"Mozilla/5.0 (Macintosh) AppleWebKit/601.2.4 (KHTML, like Gecko) Safari/601.2.4 facebookexternalhit/1.1 Facebot Twitterbot/1.0",
 	} {
 		got := s.get("/a", "User-Agent", agent)
-		assert.Equal(t, 200, got.status, agent)
-		assert.Contains(t, got.body, `<meta property="og:title" content="This link needs a password">`)
-		assert.Contains(t, got.body, `<meta property="og:site_name" content="sho.rt">`)
-		assert.NotContains(t, got.body, "first office")
-		assert.Equal(t, "no-store", got.header.Get("Cache-Control"))
+		assert.Equal(t, 200, got.Status, agent)
+		assert.Contains(t, got.Body, `<meta property="og:title" content="This link needs a password">`)
+		assert.Contains(t, got.Body, `<meta property="og:site_name" content="sho.rt">`)
+		assert.NotContains(t, got.Body, "first office")
+		assert.Equal(t, "no-store", got.Header.Get("Cache-Control"))
 	}
 	assert.Empty(t, s.seen())
 }
 
 func TestPageStatusOKIsForBrowsersOnly(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{PageStatusOK: true})
-	assert.Equal(t, 200, s.get("/a", asBrowser...).status)
-	assert.Equal(t, 200, s.back("/a", s.press("/a", "password=wrong")).status)
-	assert.Equal(t, 401, s.get("/a").status)
-	assert.Equal(t, 401, s.get("/a", "Sec-Fetch-Site", "same-origin", "Accept", "application/json").status)
+	assert.Equal(t, 200, s.get("/a", asBrowser...).Status)
+	assert.Equal(t, 200, s.back("/a", s.press("/a", "password=wrong")).Status)
+	assert.Equal(t, 401, s.get("/a").Status)
+	assert.Equal(t, 401, s.get("/a", "Sec-Fetch-Site", "same-origin", "Accept", "application/json").Status)
 	assert.Empty(t, s.seen())
 }
 
@@ -131,7 +131,7 @@ func TestTrustedOriginsAsPeopleWriteThem(t *testing.T) {
 	assert.Regexp(t, `WARN.*never matches.*https://\*\.example`, log.String())
 	s.client.Jar = nil
 	for origin, want := range map[string]int{"https://app.example": 303, "http://old.example": 303, "https://odd.example:80": 303, "https://odd.example": 403} {
-		assert.Equal(t, want, s.submit("/a", password, "Origin", origin).status, origin)
+		assert.Equal(t, want, s.submit("/a", password, "Origin", origin).Status, origin)
 	}
 	s.server.Close()
 	assert.Regexp(t, `\$http_host.*origin=https://odd.example host=127.0.0.1:\d+`, log.String())

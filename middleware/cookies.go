@@ -13,19 +13,23 @@ import (
 	"time"
 
 	"github.com/protect/protect"
-	"github.com/protect/protect/internal/seal"
+	"github.com/protect/protect/internal/signed"
 	"github.com/protect/protect/internal/web"
 )
 
 const (
 	hostPrefix = "__Host-"
-	// Together these keep our part of a Cookie header well under 4 KB.
+	// maxCookies and maxCookieBytes bound the unlock cookies that one browser keeps. With more, its
+	// Cookie header could pass a proxy's limit of 4 or 8 KB, and it would be shut out of the whole
+	// site. With fewer, a visitor would sooner be asked again for a link that they had opened.
 	maxCookies     = 32
 	maxCookieBytes = 3400
-	// maxSameName bounds the signatures checked for one request.
-	maxSameName  = 8
+	// maxSameName bounds the signatures that are checked for one request. A browser sends a name more
+	// than once only if a sibling domain or another path has set it too, so 1 would be too few.
+	maxSameName = 8
+	// maxIDInName fits a UUID. Longer IDs would leave room for fewer cookies, so they become digests.
 	maxIDInName  = 40
-	digestLength = 11
+	digestLength = 11 // 64 bits in base64
 )
 
 // cookieJar names, finds and prunes unlock cookies.
@@ -43,15 +47,15 @@ func newCookieJar(cfg *Config) (cookieJar, error) {
 	}
 	jar.prefix, jar.suffix, jar.showID = strings.Cut(cfg.CookieName, "{id}")
 	jar.pageName = jar.prefix + pageID + jar.suffix
-	if !jar.showID || !web.IsToken(jar.prefix+jar.suffix) || strings.HasPrefix(jar.prefix, "__") || len(cfg.CookieName) > 64 {
-		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to 60 letters, ` +
-			`digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
+	wellFormed := jar.showID && web.IsToken(jar.prefix+jar.suffix) && len(cfg.CookieName) <= 64
+	if !wellFormed || strings.HasPrefix(jar.prefix, "__") {
+		return jar, errors.New(`middleware: Config.CookieName must be like "unlock_{id}": {id} once, beside up to ` +
+			`60 letters, digits, dots, hyphens or underscores, and no leading "__" (__Host- is added over HTTPS)`)
 	}
 	return jar, nil
 }
 
-// appendName needs no strong hash: two links with one name would only overwrite
-// each other's cookie.
+// appendName adds the name of a link's unlock cookie, without __Host-.
 func (j *cookieJar) appendName(name []byte, link *protect.Link) []byte {
 	name = append(name, j.prefix...)
 	if j.showID && len(link.ID) <= maxIDInName && web.IsToken(link.ID) {
@@ -62,6 +66,7 @@ func (j *cookieJar) appendName(name []byte, link *protect.Link) []byte {
 	return append(name, j.suffix...)
 }
 
+// appendDigest needs no strong hash: two links with one digest would only overwrite each other's cookie.
 func appendDigest(text []byte, link *protect.Link) []byte {
 	digest := fnv.New64a()
 	for _, part := range [...]string{link.ID, "\x00", link.Domain, "\x00", link.Code} {
@@ -78,15 +83,9 @@ func pairs(lines []string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for _, line := range lines {
 			for line != "" {
-				pair := line
-				if end := strings.IndexByte(line, ';'); end >= 0 {
-					pair, line = line[:end], line[end+1:]
-				} else {
-					line = ""
-				}
-				for pair != "" && pair[0] == ' ' {
-					pair = pair[1:]
-				}
+				var pair string
+				pair, line, _ = strings.Cut(line, ";")
+				pair = strings.TrimLeft(pair, " ")
 				if !yield(pair) {
 					return
 				}
@@ -106,24 +105,28 @@ func (j *cookieJar) owns(pair string) bool {
 	if strings.HasPrefix(middle, pageID) {
 		return true
 	}
-	if value = strings.Trim(value, `" `); !j.showID {
-		return len(middle) == digestLength && seal.LooksSealed(value)
+	value = strings.Trim(value, `" `)
+	if !j.showID {
+		return len(middle) == digestLength && signed.LooksSigned(value)
 	}
-	_, sealed := seal.IssuedAt(value)
-	return sealed
+	_, isSigned := signed.IssuedAt(value)
+	return isSigned
 }
 
 // valuesFor yields a link's unlock cookies. It accepts the name with or without
 // __Host-, as the signature is what counts.
 func (j *cookieJar) valuesFor(lines []string, link *protect.Link) iter.Seq[protect.Secret] {
 	return func(yield func(protect.Secret) bool) {
-		want, tried := append(j.appendName(make([]byte, 0, 128), link), '='), 0
+		want := append(j.appendName(make([]byte, 0, 128), link), '=')
+		tried := 0
 		for pair := range pairs(lines) {
 			pair = strings.TrimPrefix(pair, hostPrefix)
 			if len(pair) < len(want) || pair[:len(want)] != string(want) {
 				continue
 			}
-			if tried++; !yield(protect.Secret(strings.Trim(pair[len(want):], `" `))) || tried == maxSameName {
+			value := strings.Trim(pair[len(want):], `" `)
+			tried++
+			if !yield(protect.Secret(value)) || tried == maxSameName {
 				return
 			}
 		}
@@ -140,12 +143,15 @@ func (j *cookieJar) drop(h http.Header) (found bool) {
 			theirs = append(theirs, pair)
 		}
 	}
-	if found && len(theirs) == 0 {
+	if !found {
+		return false
+	}
+	if len(theirs) == 0 {
 		delete(h, "Cookie")
-	} else if found {
+	} else {
 		h["Cookie"] = []string{strings.Join(theirs, "; ")}
 	}
-	return found
+	return true
 }
 
 // SetCookie sends the unlock cookie that [protect.Gate.Verify] returned, and
@@ -181,12 +187,18 @@ func (g *Guard) cookieName(r *http.Request, bare string) string {
 
 func (g *Guard) cookieLine(r *http.Request, name, value string, maxAge int) string {
 	cookie := http.Cookie{
-		Name: name, Value: value, Path: "/", MaxAge: maxAge,
-		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(name, hostPrefix),
+		Name:     name,
+		Value:    value,
+		Path:     "/",
+		MaxAge:   maxAge,
+		HttpOnly: true,
+		SameSite: http.SameSiteLaxMode,
+		Secure:   strings.HasPrefix(name, hostPrefix),
 	}
 	// In another site's frame, browsers keep only a cookie that stays with that site.
 	if cookie.Secure && g.page.frameAncestors != "" && r.Header.Get("Sec-Fetch-Dest") == "iframe" {
-		cookie.SameSite, cookie.Partitioned = http.SameSiteNoneMode, true
+		cookie.SameSite = http.SameSiteNoneMode
+		cookie.Partitioned = true
 	}
 	return cookie.String()
 }
@@ -205,16 +217,22 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 		if name == newName || !j.owns(pair) || !web.IsToken(name) {
 			continue
 		}
-		if issued, ok := seal.IssuedAt(value); ok {
-			ours = append(ours, held{name, len(pair + "; "), issued})
+		if issued, ok := signed.IssuedAt(value); ok {
+			ours = append(ours, held{name: name, bytes: len(pair + "; "), issued: issued})
 			bytes += len(pair + "; ")
 		}
 	}
 	// Browsers list older cookies first, which orders those from the same second.
 	slices.SortStableFunc(ours, func(a, b held) int { return cmp.Compare(a.issued, b.issued) })
-	// The cap on names keeps the response within a proxy's header buffer.
-	for len(ours) > 0 && (len(ours) >= maxCookies || bytes > maxCookieBytes) && len(names) < maxCookies {
-		names, bytes, ours = append(names, ours[0].name), bytes-ours[0].bytes, ours[1:]
+	// Each name becomes a Set-Cookie line. The cap on them keeps the response within a proxy's buffer.
+	for len(ours) > 0 && len(names) < maxCookies {
+		if len(ours) < maxCookies && bytes <= maxCookieBytes {
+			break
+		}
+		oldest := ours[0]
+		ours = ours[1:]
+		bytes -= oldest.bytes
+		names = append(names, oldest.name)
 	}
 	return names
 }

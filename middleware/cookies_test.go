@@ -36,7 +36,7 @@ func TestCookieAttributes(t *testing.T) {
 		if c.tls {
 			s.serve(httptest.NewTLSServer(s.handler))
 		}
-		cookies := s.submit("/a", password, "X-Forwarded-Proto", "https").cookies
+		cookies := s.submit("/a", password, "X-Forwarded-Proto", "https").Cookies
 		require.Len(t, cookies, 1, name)
 		want := "; Path=/; HttpOnly; SameSite=Lax"
 		if c.secure {
@@ -50,8 +50,8 @@ func TestUnusualCodesStayUnlocked(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{CookieName: "u_{id}"})
 	for _, code := range []string{"café", "🔥", "a/b"} {
 		s.protect(code, protect.Protection{Password: password})
-		assert.Equal(t, 303, s.submit("/"+url.PathEscape(code), password).status)
-		assert.Equal(t, 307, s.get("/"+url.PathEscape(code)).status)
+		assert.Equal(t, 303, s.submit("/"+url.PathEscape(code), password).Status)
+		assert.Equal(t, 307, s.get("/"+url.PathEscape(code)).Status)
 	}
 }
 
@@ -59,7 +59,7 @@ func TestCookiesDoNotPileUp(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	for i := range 200 {
 		s.protect(strconv.Itoa(i), protect.Protection{Password: password})
-		require.Equal(t, 303, s.submit("/"+strconv.Itoa(i), password).status)
+		require.Equal(t, 303, s.submit("/"+strconv.Itoa(i), password).Status)
 	}
 	address, err := url.Parse(s.server.URL)
 	require.NoError(t, err)
@@ -67,7 +67,7 @@ func TestCookiesDoNotPileUp(t *testing.T) {
 	assert.Len(t, held, 32)
 	assert.Less(t, len(fmt.Sprint(held))+len(held), 4096)
 	for i := 168; i < 200; i++ {
-		assert.Equal(t, 307, s.get("/"+strconv.Itoa(i)).status, i)
+		assert.Equal(t, 307, s.get("/"+strconv.Itoa(i)).Status, i)
 	}
 }
 
@@ -75,10 +75,10 @@ func TestOddAndCrossedCookies(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	s.client.Jar = nil
 	s.protect("b", protect.Protection{Password: password})
-	a, b := s.submit("/a", password).cookies[0], s.submit("/b", password).cookies[0]
-	assert.Equal(t, 307, s.get("/a", "Cookie", `x={"a;; =; `+a.Name+"=junk; "+a.Name+"="+a.Value).status)
-	assert.Equal(t, 401, s.get("/a", "Cookie", a.Name+"=junk").status)
-	assert.Equal(t, 401, s.get("/b", "Cookie", b.Name+"="+a.Value).status)
+	a, b := s.submit("/a", password).Cookies[0], s.submit("/b", password).Cookies[0]
+	assert.Equal(t, 307, s.get("/a", "Cookie", `x={"a;; =; `+a.Name+"=junk; "+a.Name+"="+a.Value).Status)
+	assert.Equal(t, 401, s.get("/a", "Cookie", a.Name+"=junk").Status)
+	assert.Equal(t, 401, s.get("/b", "Cookie", b.Name+"="+a.Value).Status)
 }
 
 func TestOnlyANewSecretEndsUnlocks(t *testing.T) {
@@ -86,16 +86,16 @@ func TestOnlyANewSecretEndsUnlocks(t *testing.T) {
 	s.submit("/a", password)
 	_, err := s.gate.Update(t.Context(), link("a"), protect.Change{Hint: new("new hint")})
 	require.NoError(t, err)
-	assert.Equal(t, 307, s.get("/a").status)
+	assert.Equal(t, 307, s.get("/a").Status)
 	s.protect("a", protect.Protection{Password: "another"})
-	assert.Equal(t, 401, s.get("/a").status)
+	assert.Equal(t, 401, s.get("/a").Status)
 }
 
 func TestAskEveryTimeSetsNoCookie(t *testing.T) {
 	s := newSite(t, protect.Config{AskEveryTime: true}, middleware.Config{})
 	got := s.submit("/a", password)
-	assert.Equal(t, 303, got.status)
-	assert.Empty(t, got.cookies)
+	assert.Equal(t, 303, got.Status)
+	assert.Empty(t, got.Cookies)
 }
 
 func TestUnlockHelperOpensOneDomainUntilExpiry(t *testing.T) {
@@ -125,17 +125,17 @@ func TestCookieLastsUntilItsKeyIsRetired(t *testing.T) {
 		return newSite(t, protect.Config{Store: records, Keys: keys}, middleware.Config{})
 	}
 	before, during, after := withKeys(old), withKeys(current, old), withKeys(current)
-	cookie := before.submit("/a", password).cookies[0]
-	assert.Equal(t, 307, during.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
-	assert.Equal(t, 401, after.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
+	cookie := before.submit("/a", password).Cookies[0]
+	assert.Equal(t, 307, during.get("/a", "Cookie", cookie.Name+"="+cookie.Value).Status)
+	assert.Equal(t, 401, after.get("/a", "Cookie", cookie.Name+"="+cookie.Value).Status)
 }
 
 func TestOnlyAFewCookiesOfOneNameAreChecked(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	s.client.Jar = nil
-	cookie := s.submit("/a", password).cookies[0]
+	cookie := s.submit("/a", password).Cookies[0]
 	for junk, want := range map[int]int{7: 307, 8: 401} {
-		assert.Equal(t, want, s.get("/a", "Cookie", strings.Repeat(cookie.Name+"=junk; ", junk)+cookie.Name+"="+cookie.Value).status)
+		assert.Equal(t, want, s.get("/a", "Cookie", strings.Repeat(cookie.Name+"=junk; ", junk)+cookie.Name+"="+cookie.Value).Status)
 	}
 }
 
@@ -147,7 +147,7 @@ func TestCookieLeavesSameSiteOnlyInAnAllowedFrame(t *testing.T) {
 		crossSite   bool
 	}{{embedded, "iframe", true}, {embedded, "document", false}, {nil, "iframe", false}} {
 		s := newSite(t, protect.Config{}, middleware.Config{SecureCookies: true, EmbedOrigins: c.origins})
-		cookie := s.submit("/a", password, "Sec-Fetch-Dest", c.destination).cookies[0]
+		cookie := s.submit("/a", password, "Sec-Fetch-Dest", c.destination).Cookies[0]
 		assert.Equal(t, c.crossSite, cookie.Partitioned, c)
 		assert.Equal(t, c.crossSite, cookie.SameSite == http.SameSiteNoneMode, c)
 	}
@@ -159,6 +159,6 @@ func TestLongestIDInACookiesName(t *testing.T) {
 	for length, shown := range map[int]bool{40: true, 41: false} {
 		code := strings.Repeat("x", length)
 		s.protect(code, protect.Protection{Password: password})
-		assert.Equal(t, shown, s.submit("/"+code, password).cookies[0].Name == "u_"+code)
+		assert.Equal(t, shown, s.submit("/"+code, password).Cookies[0].Name == "u_"+code)
 	}
 }

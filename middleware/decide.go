@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 
@@ -10,129 +9,137 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// The ways in which a link is locked. Scripts know the first four by one code.
+// The reasons why a link stays locked when no secret was tried. The page words each differently.
+// A script gets the same code, password_required, for all but the last.
 var (
-	errLocked      = locked("")
-	errDeadToken   = locked("The access link is no longer valid. ")
-	errCutToken    = locked("The access link is incomplete. ")
-	errUnlockLost  = locked("The unlock was not kept, or has ended. ")
-	errProbe       = web.Problem{Status: http.StatusOK, Code: "probe"} // the secret is right, and is kept for the real request
+	errLocked     = locked("")
+	errDeadToken  = locked("The access link is no longer valid. ")
+	errCutToken   = locked("The access link is incomplete. ")
+	errUnlockLost = locked("The unlock was not kept, or has ended. ")
+	// errInviteWaits is for an invite's address whose button has not been pressed yet.
 	errInviteWaits = web.Problem{
-		Status: http.StatusUnauthorized, Code: "invite_not_accepted", Message: "Post " + markerField + "=1 to this address to use the invite.",
+		Status:  http.StatusUnauthorized,
+		Code:    "invite_not_accepted",
+		Message: "Post " + markerField + "=1 to this address to use the invite.",
 	}
 )
 
 func locked(reason string) web.Problem {
-	return web.Problem{Status: http.StatusUnauthorized, Code: "password_required", Message: reason + "This link needs a password or PIN."}
+	return web.Problem{
+		Status:  http.StatusUnauthorized,
+		Code:    "password_required",
+		Message: reason + "This link needs a password or PIN.",
+	}
 }
 
-// outcome is the decision on a visit. The zero value refuses it.
-type outcome struct {
+// errProbe is for a request that has a limited invite's password, and only inspects the link. It
+// gets an empty 200, so that the client goes on to its real request with the use still unspent.
+var errProbe = web.Problem{Status: http.StatusOK, Code: "probe"}
+
+// decision is what to do with a visit. The zero value refuses it.
+type decision struct {
 	action action
 	evidence
-	takesForm bool // the body is an unlock form, and goes no further
+	// takesForm means that the request's body is an unlock form, and must not reach the handler.
+	takesForm bool
 }
 
 type action int
 
 const (
-	refuse action = iota
-	redirectBack
-	sayUnlocked
+	refuse       action = iota
+	redirectBack        // respond to an unlock form with a 303 to the link
+	showUnlocked        // show the page that says that the link is unlocked
 	runHandler
 )
 
-// evidence is the gate's word that a visitor may open the protection which the visit
-// started with. Only identify and earned find any.
+// evidence is the gate's word that the visitor may open the link, or the reason why there is none.
+// Only identify and evidenceFrom fill in Entry, each from a result of the gate's.
 type evidence struct {
-	Entry                // zero if there is none
-	pass    protect.Pass // a new unlock, if the visitor earned one
-	lacking error        // why there is none
+	Entry
+	pass     protect.Pass // a new unlock, if the visitor has just earned one
+	refusal  error        // set if there is no Entry
+	fromForm bool         // the request's body was read as an unlock form
 }
 
 func (e evidence) found() bool { return e.Channel != "" }
 
-// decide tries the ways in, cheapest first.
-func (v *visit) decide() outcome {
+// decide says what to do with a visit. No request for a protected link reaches the handler unless
+// this has found evidence for it.
+//
+// A public link comes here only if its request has something of ours to take out, such as a stale
+// unlock form. Other requests for public links go straight to the handler: see mayCarryOurs.
+func (v *visit) decide() decision {
 	if !v.status.Protected() {
-		return v.outcomeOf(evidence{}, v.hasUnlockForm())
+		return v.decideOn(evidence{})
 	}
-	if held := v.heldPass(); held.found() {
-		return v.outcomeOf(v.preferInvite(held), v.hasUnlockForm())
-	}
-	if v.pressesInvite() && !v.query.tokenIsCut() {
-		return v.outcomeOf(v.submit(v.form, protect.ChannelInvite), true)
-	}
-	redeemed := v.redeem()
-	if redeemed.found() || v.pressesInvite() {
-		return v.outcomeOf(redeemed, v.hasUnlockForm())
-	}
-	if v.basic != "" && !v.form.Has(markerField) {
-		return v.outcomeOf(v.attempt(v.basic, protect.ChannelBasic, v.hasUnlockForm()), v.hasUnlockForm())
-	}
-	posted := v.form
-	if posted.Values == nil {
-		posted = peekForm(v.r) // an upload that was left to the handler, which will not run
-	}
-	if posted.err != nil || posted.Has(markerField) || posted.hasSecret() {
-		return v.outcomeOf(v.submit(posted, protect.ChannelForm), true)
-	}
-	return v.outcomeOf(redeemed, false)
+	return v.decideOn(v.findEvidence())
 }
 
-// outcomeOf is the only way to an outcome other than a refusal.
-func (v *visit) outcomeOf(e evidence, takesForm bool) outcome {
+func (v *visit) decideOn(e evidence) decision {
+	d := decision{evidence: e, takesForm: e.fromForm || v.hasUnlockForm()}
 	switch {
 	case v.status.Protected() && !e.found():
-		return outcome{refuse, e, takesForm}
-	case takesForm && v.redirectsForms:
-		return outcome{redirectBack, e, takesForm}
-	case v.status.Protected() && v.query.back && v.r.Method == http.MethodGet && isPageLoad(v.r):
-		return outcome{sayUnlocked, e, takesForm} // the handler would send them forward again
+		d.action = refuse
+	case d.takesForm && v.redirectsForms:
+		d.action = redirectBack
+	case v.status.Protected() && v.cameByBackButton():
+		d.action = showUnlocked // the handler's redirect would send the visitor forward again
+	default:
+		d.action = runHandler
 	}
-	return outcome{runHandler, e, takesForm}
+	return d
 }
 
-// preferInvite offers a live invite's button even to a browser that is in by other
-// means. The invite would otherwise stay unused, and could be passed on.
-func (v *visit) preferInvite(held evidence) evidence {
-	token := string(v.query.token)
-	if !invites.IsToken(token) || invites.TokenNames(token, held.Invite) || held.Channel == protect.ChannelToken {
-		return held
+// findEvidence tries the ways into a protected link. Those that cost no guess come first.
+func (v *visit) findEvidence() evidence {
+	// 1. A pass that the gate issued earlier.
+	if held := v.heldPass(); held.found() {
+		return v.preferInvite(held)
+	}
+
+	// 2. The button on an invite's page. A token that was cut short is not tried, but explained.
+	if v.pressesInvite() && v.query.tokenIsCut() {
+		return v.redeemToken()
 	}
 	if v.pressesInvite() {
-		if accepted := v.submit(v.form, protect.ChannelInvite); accepted.found() {
-			return accepted
-		}
-	} else if onlyLooks(v.r) {
-		if offered := v.redeem(); errors.Is(offered.lacking, errInviteWaits) {
-			return offered
-		}
+		return v.acceptInvite()
 	}
-	return held
+
+	// 3. An access token in the address.
+	redeemed := v.redeemToken()
+	if redeemed.found() {
+		return redeemed
+	}
+
+	// 4. HTTP Basic. A form that is marked as ours wins over it, so only one guess is made.
+	if v.basic != "" && !v.form.Has(markerField) {
+		return v.attempt(v.basic, protect.ChannelBasic, v.hasUnlockForm())
+	}
+
+	// 5. A password or PIN in a form.
+	posted := v.form
+	if posted.Values == nil {
+		// An upload was left unread for the handler. That will not run now, so it may be read.
+		posted = peekForm(v.r)
+	}
+	if posted.err != nil || posted.Has(markerField) || posted.hasSecret() {
+		return v.submitForm(posted)
+	}
+
+	// Nothing was tried, and step 3 has the reason to give.
+	return redeemed
 }
 
-func (v *visit) identify(proof protect.Proof, channel protect.Channel) evidence {
-	if state, invite := v.guard.gate.Identify(v.status, proof); state == protect.Unlocked {
-		return evidence{Entry: Entry{channel, invite}}
-	}
-	return evidence{}
-}
-
-func earned(pass protect.Pass, err error, channel protect.Channel) evidence {
-	if err != nil {
-		return evidence{lacking: err}
-	}
-	return evidence{Entry: Entry{channel, pass.Invite}, pass: pass}
-}
-
-// heldPass looks at what the gate issued earlier: a login token, a cookie or a ticket.
+// heldPass looks for a login token, a cookie or a ticket that opens the link.
 func (v *visit) heldPass() evidence {
 	if v.bearer != "" {
 		if held := v.identify(protect.Proof{Token: v.bearer}, protect.ChannelToken); held.found() {
 			return held
 		}
 	}
+
+	// The handler never sees the page's form, so the GET that follows it is reported as the form.
 	channel := protect.ChannelCookie
 	if v.followsForm() {
 		channel = protect.ChannelForm
@@ -142,73 +149,167 @@ func (v *visit) heldPass() evidence {
 			return held
 		}
 	}
-	return v.identify(protect.Proof{Ticket: cmp.Or(v.lastForm.ticket, v.query.ticket)}, channel)
+
+	ticket := v.lastForm.ticket
+	if ticket == "" {
+		ticket = v.query.ticket
+	}
+	return v.identify(protect.Proof{Ticket: ticket}, channel)
 }
 
-// redeem tries the URL's token, and otherwise says why the link stays locked.
-func (v *visit) redeem() evidence {
+func (v *visit) identify(proof protect.Proof, channel protect.Channel) evidence {
+	state, invite := v.guard.gate.Identify(v.status, proof)
+	if state != protect.Unlocked {
+		return evidence{}
+	}
+	return evidence{Entry: Entry{Channel: channel, Invite: invite}}
+}
+
+// evidenceFrom takes the result of a call that would have earned the visitor a new pass.
+func evidenceFrom(pass protect.Pass, err error, channel protect.Channel) evidence {
+	if err != nil {
+		return evidence{refusal: err}
+	}
+	return evidence{Entry: Entry{Channel: channel, Invite: pass.Invite}, pass: pass}
+}
+
+// preferInvite is for a visitor who holds a pass and has opened an invite's address all the same.
+// They are shown the invite's button. If their pass let them straight in, the invite would stay
+// unused, and they could pass it on to somebody else.
+//
+// In every other case, and if the invite turns out to be dead, their pass lets them in.
+func (v *visit) preferInvite(held evidence) evidence {
+	token := string(v.query.token)
+	if !invites.IsToken(token) || held.Channel == protect.ChannelToken {
+		return held
+	}
+	if invites.TokenNames(token, held.Invite) {
+		return held // their pass came from this very invite
+	}
+
+	if v.pressesInvite() {
+		if accepted := v.acceptInvite(); accepted.found() {
+			return accepted
+		}
+		return held
+	}
+
+	// A script or a video player could not press the button.
+	if onlyLooks(v.r) && isPageLoad(v.r) {
+		if offered := v.redeemToken(); errors.Is(offered.refusal, errInviteWaits) {
+			return offered
+		}
+	}
+	return held
+}
+
+// redeemToken tries the access token in the address. If that does not open the link, or there
+// is none, the result has the reason to show.
+func (v *visit) redeemToken() evidence {
 	token := v.query.token
-	switch {
-	case token == "" && (v.followsForm() || v.lostItsCookies()):
-		return evidence{lacking: errUnlockLost}
-	case token == "" && v.lastForm.refusal.Code != "" && v.r.Method == http.MethodGet:
-		return evidence{lacking: v.lastForm.refusal}
-	case token == "":
-		return evidence{lacking: errLocked}
+	if token == "" {
+		return evidence{refusal: v.reasonWithoutToken()}
 	}
-	pass, err := v.guard.gate.Redeem(v.r.Context(), v.status, token, v.claimant())
-	switch {
-	case !errors.Is(err, protect.ErrInvalidToken):
-	case v.query.tokenIsCut():
-		err = errCutToken
-	case errors.Is(err, protect.ErrInviteNotAccepted):
-		err = errInviteWaits
-	case invites.IsToken(string(token)):
-		problem := web.From(err)
-		problem.Status = http.StatusUnauthorized // nothing was tried
-		err = problem
-	default:
-		err = errDeadToken
+	pass, err := v.guard.gate.Redeem(v.r.Context(), v.status, token, v.client())
+	if errors.Is(err, protect.ErrInvalidToken) {
+		return evidence{refusal: v.reasonForToken(err)}
 	}
-	return earned(pass, err, protect.ChannelAccess)
+	return evidenceFrom(pass, err, protect.ChannelAccess)
 }
 
-func (v *visit) submit(posted form, channel protect.Channel) evidence {
+func (v *visit) reasonWithoutToken() error {
+	if v.followsForm() || v.lostItsCookies() {
+		return errUnlockLost
+	}
+	// This is the GET after a form that was refused, and it shows that form's message.
+	if v.lastForm.refusal.Code != "" && v.r.Method == http.MethodGet {
+		return v.lastForm.refusal
+	}
+	return errLocked
+}
+
+func (v *visit) reasonForToken(err error) error {
+	switch {
+	case v.query.tokenIsCut():
+		return errCutToken
+	case errors.Is(err, protect.ErrInviteNotAccepted):
+		return errInviteWaits
+	case invites.IsToken(string(v.query.token)):
+		// The invite is used up, expired or withdrawn. That is a 403 for one who presses its
+		// button, but this visitor has only opened its address.
+		problem := web.From(err)
+		problem.Status = http.StatusUnauthorized
+		return problem
+	default:
+		return errDeadToken
+	}
+}
+
+// acceptInvite spends a use of the invite whose token is in the address.
+func (v *visit) acceptInvite() evidence {
+	// Without this, another site could spend a visitor's invite by posting to its address.
+	if err := v.guard.CheckOrigin(v.r); err != nil {
+		return evidence{refusal: err}
+	}
+	const inForm = true
+	attempt := v.newAttempt(v.query.token, protect.ChannelInvite, inForm)
+	pass, err := v.guard.gate.AcceptInvite(v.r.Context(), v.status.Link, attempt)
+	return evidenceFrom(pass, err, protect.ChannelInvite)
+}
+
+// submitForm tries the password or PIN in a form.
+func (v *visit) submitForm(posted form) evidence {
 	if posted.err != nil {
-		return evidence{lacking: posted.err}
+		return evidence{refusal: posted.err, fromForm: true}
+	}
+	// Without this, another site could spend its visitors' guesses, each from a new address.
+	if err := v.guard.CheckOrigin(v.r); err != nil {
+		return evidence{refusal: err, fromForm: true}
 	}
 	secret, err := web.OneSecret(protect.Secret(posted.Get("password")), protect.Secret(posted.Get("pin")))
-	if err = cmp.Or(v.guard.CheckOrigin(v.r), err); err != nil {
-		return evidence{lacking: err}
+	if err != nil {
+		return evidence{refusal: err, fromForm: true}
 	}
-	return v.attempt(secret, channel, true)
+	const inForm = true
+	submitted := v.attempt(secret, protect.ChannelForm, inForm)
+	submitted.fromForm = true
+	return submitted
 }
 
-func (v *visit) attempt(secret protect.Secret, channel protect.Channel, takesForm bool) evidence {
-	g, r, link := v.guard, v.r, v.status.Link
+// attempt tries a typed secret. inForm means that the request's body is an unlock form.
+func (v *visit) attempt(secret protect.Secret, channel protect.Channel, inForm bool) evidence {
+	pass, err := v.guard.gate.Verify(v.r.Context(), v.status.Link, v.newAttempt(secret, channel, inForm))
+	return evidenceFrom(pass, err, channel)
+}
+
+func (v *visit) newAttempt(secret protect.Secret, channel protect.Channel, inForm bool) protect.Attempt {
 	attempt := protect.Attempt{
-		Secret: secret, Client: v.claimant(), Channel: channel, Epoch: v.status.Epoch(), WantTicket: takesForm && v.redirectsForms,
-		BeforeUse: new(func(invite protect.Invite) error { return g.refuseWaste(r, link, invite) }),
+		Secret:  secret,
+		Client:  v.client(),
+		Channel: channel,
+		Epoch:   v.status.Epoch(),
+		// A ticket gets the visitor across the redirect, should they keep no cookie.
+		WantTicket: inForm && v.redirectsForms,
 	}
-	try := g.gate.Verify
-	if channel == protect.ChannelInvite {
-		try, attempt.Secret = g.gate.AcceptInvite, v.query.token
-	}
-	pass, err := try(r.Context(), link, attempt)
-	return earned(pass, err, channel)
+	// The closure keeps a copy. If it kept v itself, every visit would have to be allocated on the
+	// heap, the unlocked ones included.
+	copied := *v
+	attempt.BeforeUse = new(func(invite protect.Invite) error { return copied.checkUseIsWorthwhile(invite) })
+	return attempt
 }
 
-// refuseWaste keeps an invite's use from a request that would not bring its recipient in.
-func (g *Guard) refuseWaste(r *http.Request, link protect.Link, invite protect.Invite) error {
-	if invite.MaxUses > 0 && (r.Method == http.MethodHead || r.Method == http.MethodOptions) {
+// checkUseIsWorthwhile is called just before an invite's use is spent. It refuses a request that
+// would spend the use and not bring the recipient to the destination.
+func (v *visit) checkUseIsWorthwhile(invite protect.Invite) error {
+	if invite.MaxUses > 0 && onlyInspects(v.r) {
 		return errProbe
 	}
-	if g.inactive == nil {
+	if v.guard.inactive == nil {
 		return nil
 	}
-	inactive, err := g.inactive(r, link)
+	inactive, err := v.guard.inactive(v.requestForHooks(), v.status.Link)
 	if err != nil {
-		g.logResolveError(r, err)
+		v.guard.logHookError(v.r, err)
 		return web.Unavailable
 	}
 	if inactive {

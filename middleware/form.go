@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/protect/protect"
 	"github.com/protect/protect/internal/web"
 )
 
@@ -21,7 +22,8 @@ const (
 	urlEncoded = "application/x-www-form-urlencoded"
 )
 
-var errMalformedForm = web.Invalid("", "The form is not properly encoded; percent-encode each value, as curl --data-urlencode does.")
+var errMalformedForm = web.Invalid("",
+	"The form is not properly encoded; percent-encode each value, as curl --data-urlencode does.")
 
 // form is as much of a posted form as could be read.
 type form struct {
@@ -42,22 +44,23 @@ func (f form) onlyOurs() bool {
 	return f.whole && f.hasSecret()
 }
 
-// leftToHandler reports whether a post is probably the host's upload, whose client asks
-// before it sends. Only the handler may tell it to go on. A protected link's
-// URL-encoded form is likelier to be a script's password.
-func leftToHandler(r *http.Request, protected bool) bool {
+// leftToHandler reports whether a post's body is to be left unread, as it is probably an upload to
+// the host. That is so if its size is unknown and its client is waiting for "100 Continue". Reading
+// the body would send that, and the handler could no longer turn the upload down.
+func leftToHandler(r *http.Request, kind protect.Type) bool {
 	if !awaitsContinue(r) || r.ContentLength >= 0 {
 		return false
 	}
+	// On a protected link, a URL-encoded form is likelier to be a script's password.
 	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-	return mediaType != urlEncoded || !protected
+	return mediaType != urlEncoded || kind == protect.TypeNone
 }
 
 func awaitsContinue(r *http.Request) bool {
 	return r.Method == http.MethodPost && strings.EqualFold(r.Header.Get("Expect"), "100-continue")
 }
 
-// peekForm leaves the body to be read again, with the error that it ended in.
+// peekForm reads a posted form, and leaves the body for the handler to read again.
 func peekForm(r *http.Request) form {
 	if r.Method != http.MethodPost || r.Body == nil {
 		return form{}
@@ -80,7 +83,8 @@ func peekForm(r *http.Request) form {
 		f = parseMultipart(body, params["boundary"])
 	}
 	if err != nil {
-		f.err, f.whole = err, false
+		f.err = err
+		f.whole = false
 	}
 	return f
 }
@@ -119,15 +123,18 @@ func parseURLEncoded(body []byte) form {
 
 func parseMultipart(body []byte, boundary string) form {
 	f := form{Values: url.Values{}}
-	for parts := multipart.NewReader(bytes.NewReader(body), boundary); ; {
+	parts := multipart.NewReader(bytes.NewReader(body), boundary)
+	for {
 		part, err := parts.NextPart()
-		if f.whole = err == io.EOF; f.whole { //nolint:errorlint // a wrapped EOF is a truncated body
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a truncated body
+			f.whole = true
 			return f
 		}
-		var value []byte
-		if err == nil {
-			value, err = io.ReadAll(part)
+		if err != nil {
+			f.err = errMalformedForm
+			return f
 		}
+		value, err := io.ReadAll(part)
 		if err != nil {
 			f.err = errMalformedForm
 			return f

@@ -21,7 +21,7 @@ func (s *site) submitAtOnce(visitors int, secret string) map[int]int {
 	statuses := map[int]int{}
 	for range visitors {
 		group.Go(func() {
-			status := s.submit("/a", secret).status
+			status := s.submit("/a", secret).Status
 			mu.Lock()
 			defer mu.Unlock()
 			statuses[status]++
@@ -41,13 +41,13 @@ func TestRoutesAndForgedAddressesShareOneCounterAndWarnOnce(t *testing.T) {
 	var log bytes.Buffer
 	s := newSite(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}, middleware.Config{})
 	for i := range 4 {
-		assert.Equal(t, 403, s.submit("/a", "wrong", "X-Forwarded-For", "192.0.2."+strconv.Itoa(i)).status)
+		assert.Equal(t, 403, s.submit("/a", "wrong", "X-Forwarded-For", "192.0.2."+strconv.Itoa(i)).Status)
 	}
-	assert.Equal(t, 403, s.get("/a", "Authorization", basic("wrong")).status)
+	assert.Equal(t, 403, s.get("/a", "Authorization", basic("wrong")).Status)
 	got := s.submit("/a", password, "X-Forwarded-For", "192.0.2.9")
-	assert.Equal(t, 429, got.status)
-	assert.NotEmpty(t, got.header.Get("Retry-After"))
-	assert.Contains(t, got.body, "15 minutes")
+	assert.Equal(t, 429, got.Status)
+	assert.NotEmpty(t, got.Header.Get("Retry-After"))
+	assert.Contains(t, got.Body, "15 minutes")
 	s.server.Close()
 	assert.Equal(t, 1, strings.Count(log.String(), "level=WARN"))
 }
@@ -60,13 +60,13 @@ func TestClientsBehindATrustedProxy(t *testing.T) {
 	} {
 		s := newSite(t, protect.Config{}, middleware.Config{TrustedProxies: []string{"127.0.0.1", "10.0.0.0/8"}, ProxyHeader: c[0]})
 		s.client.Jar = nil
-		held := s.submit("/a", password, c[0], c[1]).cookies[0]
+		held := s.submit("/a", password, c[0], c[1]).Cookies[0]
 		for range 5 {
 			s.submit("/a", "wrong", c[0], c[1])
 		}
-		assert.Equal(t, 429, s.submit("/a", password, c[0], c[2]).status, c)
-		assert.Equal(t, 303, s.submit("/a", password, c[0], c[3]).status, c)
-		assert.Equal(t, 307, s.get("/a", c[0], c[1], "Cookie", held.Name+"="+held.Value).status, c)
+		assert.Equal(t, 429, s.submit("/a", password, c[0], c[2]).Status, c)
+		assert.Equal(t, 303, s.submit("/a", password, c[0], c[3]).Status, c)
+		assert.Equal(t, 307, s.get("/a", c[0], c[1], "Cookie", held.Name+"="+held.Value).Status, c)
 	}
 }
 
@@ -84,8 +84,8 @@ func TestBadInputIsRefusedByName(t *testing.T) {
 		{"password=a&pin=b", "not both", 400},
 	} {
 		got := s.do("POST", "/a", c.body, "Accept", "application/json")
-		assert.Equal(t, c.status, got.status, c.says)
-		assert.Contains(t, got.body, c.says)
+		assert.Equal(t, c.status, got.Status, c.says)
+		assert.Contains(t, got.Body, c.says)
 	}
-	assert.Equal(t, 303, s.submit("/a", password).status, "bad input is not a guess")
+	assert.Equal(t, 303, s.submit("/a", password).Status, "bad input is not a guess")
 }

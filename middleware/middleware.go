@@ -28,11 +28,14 @@ import (
 type Config struct {
 	// Resolve finds the link that a request asks for, or returns
 	// [protect.ErrNotFound]. Any other error is a 503. [Guard.Wrap] needs it.
+	//
+	// It is given the request as it arrived, so do not log that. The other hooks are
+	// given a copy without the visitor's secret, token and unlock cookies.
 	Resolve func(*http.Request) (protect.Link, error)
-	// NotFound answers for an unknown link. Default [http.NotFound].
+	// NotFound responds for an unknown link. Default [http.NotFound].
 	NotFound http.Handler
 	// Inactive reports whether the handler would refuse a link, as one that is paused
-	// or has expired. It is asked just before an invite is used, so that no use is
+	// or has expired. It is called just before an invite is used, so that no use is
 	// spent on it. An error is a 503.
 	Inactive func(*http.Request, protect.Link) (bool, error)
 
@@ -44,7 +47,7 @@ type Config struct {
 	// "Forwarded", or any that lists addresses. Default "X-Forwarded-For".
 	ProxyHeader string
 	// ClientIP, if set, finds the client's address in place of ProxyHeader. Its
-	// answer is trusted.
+	// result is trusted.
 	ClientIP func(*http.Request) netip.Addr
 	// TrustedOrigins, such as "https://app.example.com", may post from a browser.
 	// Other sites' posts are refused. There are no wildcards.
@@ -107,23 +110,34 @@ func New(gate *protect.Gate, cfg Config) (*Guard, error) {
 		return nil, errors.New("middleware: gate is nil; make one with protect.New")
 	}
 	g := &Guard{
-		gate: gate, resolve: cfg.Resolve, notFound: cfg.NotFound, clientIP: cfg.ClientIP, basic: !cfg.DisableBasic, inactive: cfg.Inactive,
-		proxyWarning: new(sync.Once), realIPWarning: new(sync.Once), originWarning: &rate.Sometimes{Interval: time.Minute},
+		gate:          gate,
+		resolve:       cfg.Resolve,
+		notFound:      cfg.NotFound,
+		inactive:      cfg.Inactive,
+		basic:         !cfg.DisableBasic,
+		clientIP:      cfg.ClientIP,
+		proxyWarning:  new(sync.Once),
+		realIPWarning: new(sync.Once),
+		originWarning: &rate.Sometimes{Interval: time.Minute},
 	}
 	if g.notFound == nil {
 		g.notFound = http.NotFoundHandler()
 	}
 	var err error
-	if g.origins, err = newOriginCheck(cfg.TrustedOrigins, gate.Logger()); err != nil {
+	g.origins, err = newOriginCheck(cfg.TrustedOrigins, gate.Logger())
+	if err != nil {
 		return nil, err
 	}
-	if g.proxies, err = clientip.New(cfg.TrustedProxies, cfg.ProxyHeader); err != nil {
+	g.proxies, err = clientip.New(cfg.TrustedProxies, cfg.ProxyHeader)
+	if err != nil {
 		return nil, fmt.Errorf("middleware: Config.%w", err)
 	}
-	if g.cookies, err = newCookieJar(&cfg); err != nil {
+	g.cookies, err = newCookieJar(&cfg)
+	if err != nil {
 		return nil, err
 	}
-	if g.page, err = newPage(&cfg); err != nil {
+	g.page, err = newPage(&cfg)
+	if err != nil {
 		return nil, err
 	}
 	return g, nil
@@ -139,26 +153,29 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 		panic("middleware: Wrap needs Config.Resolve; set it, or call Serve with the link")
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !leftToHandler(r, false) {
-			peekForm(r) // wait for it now, so that the link is not from long ago
+		// The client decides how long its form takes to arrive. Waiting for it now keeps the link
+		// that Resolve returns from being out of date by the time that the form is acted on.
+		if !leftToHandler(r, protect.TypeNone) {
+			peekForm(r)
 		}
 		link, err := g.resolve(r)
-		switch {
-		case err == nil:
-			g.Serve(w, r, link, next)
-		case errors.Is(err, protect.ErrNotFound):
-			// As for a public link: a deleted link's stale form must not travel on.
-			g.serve(w, r, link, &protect.Status{Type: protect.TypeNone}, nil, g.notFound)
-		default:
-			g.fail(w, r, link, err)
+		if errors.Is(err, protect.ErrNotFound) {
+			// It is served like a public link, so that a deleted link's form and cookies are taken out.
+			g.serve(w, r, &protect.Status{Type: protect.TypeNone}, g.notFound)
+			return
 		}
+		if err != nil {
+			g.fail(w, r, link, err)
+			return
+		}
+		g.Serve(w, r, link, next)
 	})
 }
 
 // Serve runs next if the link is public or the visitor may open it, and otherwise
-// answers itself, whatever the method.
+// responds itself, whatever the method.
 //
-// A browser's entry on the built-in page gets a 303 back to the link, and next runs
+// A browser's post from the built-in page gets a 303 back to the link, and next runs
 // for the GET that follows. After any other unlock form, next runs in the same
 // request as a GET without a body, and a redirect that it writes becomes 303.
 // Credentials that opened the link are removed first, and so are unlock cookies and
@@ -167,52 +184,60 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 // that it is given; a framework's own handler should call [Guard.Allow].
 func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link, next http.Handler) {
 	status, err := g.gate.Describe(r.Context(), link)
-	g.serve(w, r, link, &status, err, next)
+	if err != nil {
+		g.fail(w, r, link, err)
+		return
+	}
+	g.serve(w, r, &status, next)
 }
 
 // ServeRecord is [Guard.Serve] for a host that has just read the record with the
 // link's row. A visit then makes no call to the store; see [protect.Gate.DescribeRecord].
-func (g *Guard) ServeRecord(w http.ResponseWriter, r *http.Request, link protect.Link, record protect.Record, next http.Handler) {
+func (g *Guard) ServeRecord(
+	w http.ResponseWriter, r *http.Request, link protect.Link, record protect.Record, next http.Handler,
+) {
 	status, err := g.gate.DescribeRecord(r.Context(), link, record)
-	g.serve(w, r, link, &status, err, next)
+	if err != nil {
+		g.fail(w, r, link, err)
+		return
+	}
+	g.serve(w, r, &status, next)
 }
 
-func (g *Guard) serve(w http.ResponseWriter, r *http.Request, link protect.Link, status *protect.Status, err error, next http.Handler) {
-	switch {
-	case err != nil:
-		g.fail(w, r, link, err)
-	case !status.Protected() && !g.mayCarryOurs(r):
+func (g *Guard) serve(w http.ResponseWriter, r *http.Request, status *protect.Status, next http.Handler) {
+	if !status.Protected() && !g.mayCarryOurs(r) {
 		next.ServeHTTP(w, r)
-	default:
-		if h := g.visit(w, r, status, wrapped); h != nil {
-			h.serve(r, status.Protected(), next)
-		}
+		return
+	}
+	if h := g.visit(w, r, status, wrapped); h != nil {
+		h.serve(r, status.Protected(), next)
 	}
 }
 
-// visit returns nil if it has answered.
+// visit returns what to give the handler, or nil if it has responded itself.
 func (g *Guard) visit(w http.ResponseWriter, r *http.Request, status *protect.Status, how mounting) *handover {
 	v := g.read(r, status, how)
-	o := v.decide()
-	return v.answer(w, &o)
+	d := v.decide()
+	return v.respond(w, &d)
 }
 
-// fail answers when it is not even known whether the link is protected.
+// fail responds with a 503, when it is not even known whether the link is protected.
 func (g *Guard) fail(w http.ResponseWriter, r *http.Request, link protect.Link, err error) {
-	g.logResolveError(r, err)
+	g.logHookError(r, err)
 	v := g.read(r, &protect.Status{Link: link}, wrapped)
-	v.answer(w, &outcome{evidence: evidence{lacking: web.Unavailable}})
+	v.respond(w, &decision{action: refuse, evidence: evidence{refusal: web.Unavailable}})
 }
 
-func (g *Guard) logResolveError(r *http.Request, err error) {
-	// The gate logs its own faults.
+// logHookError leaves out the gate's faults, which it has logged itself, and those that come of a
+// visitor's hanging up.
+func (g *Guard) logHookError(r *http.Request, err error) {
 	if !errors.Is(err, protect.ErrUnavailable) && r.Context().Err() == nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: cannot resolve the link", "error", err)
 	}
 }
 
 // Allow is for the top of any handler. It returns true if the handler may go on,
-// and otherwise has answered:
+// and otherwise has responded:
 //
 //	if !guard.Allow(w, r, link) {
 //		return

@@ -45,12 +45,17 @@ func newOriginCheck(trusted []string, logger *slog.Logger) (*http.CrossOriginPro
 func frameAncestors(origins []string) (string, error) {
 	tidy := make([]string, len(origins))
 	for i, origin := range origins {
-		if tidy[i] = asBrowsersSend(origin); !embedOrigin.MatchString(tidy[i]) {
-			return "", fmt.Errorf("middleware: Config.EmbedOrigins has %q; write it like https://blog.example.com", origin)
+		tidy[i] = asBrowsersSend(origin)
+		if !embedOrigin.MatchString(tidy[i]) {
+			return "", fmt.Errorf("middleware: Config.EmbedOrigins has %q; write it like https://blog.example.com",
+				origin)
 		}
 	}
 	return strings.Join(tidy, " "), nil
 }
+
+const crossOriginWarning = "protect: refused a post from another site; if Origin is your own, have the proxy " +
+	"pass Host on with its port ($http_host in nginx), or list it in middleware.Config.TrustedOrigins"
 
 // CheckOrigin returns an error for a browser's request that comes from another,
 // untrusted site, unless its method is GET, HEAD or OPTIONS. It logs what it
@@ -61,9 +66,10 @@ func (g *Guard) CheckOrigin(r *http.Request) error {
 	}
 	g.originWarning.Do(func() {
 		short := func(text string) string { return text[:min(len(text), 256)] }
-		g.gate.Logger().WarnContext(r.Context(), "protect: refused a post from another site; if Origin is your own, "+
-			"have the proxy pass Host on with its port ($http_host in nginx), or list it in middleware.Config.TrustedOrigins",
-			"origin", short(r.Header.Get("Origin")), "host", short(r.Host), "sec_fetch_site", short(r.Header.Get("Sec-Fetch-Site")))
+		g.gate.Logger().WarnContext(r.Context(), crossOriginWarning,
+			"origin", short(r.Header.Get("Origin")),
+			"host", short(r.Host),
+			"sec_fetch_site", short(r.Header.Get("Sec-Fetch-Site")))
 	})
 	return web.CrossOrigin
 }

@@ -2,7 +2,6 @@ package middleware
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/rand"
 	"fmt"
 	"io"
@@ -19,7 +18,7 @@ import (
 //
 // The page must have a form with method="post" and no action, a hidden field
 // named protect_unlock, and the secret in a field named password or pin. Give the
-// hidden field the value "page" to have the form answered as the built-in one is,
+// hidden field the value "page" to have the form treated as the built-in one is,
 // with a 303 back to the link. Escape every value, as [html/template] does. If the
 // link has invites, the guard adds one more hidden field beside that one.
 type View struct {
@@ -92,34 +91,56 @@ func newPage(cfg *Config) (*unlockPage, error) {
 		return nil, err
 	}
 	return &unlockPage{
-		look: look, brandFor: cfg.BrandFor, languages: languages, builtin: page.NewRenderer(),
-		render: cfg.Render, renderInvite: cfg.RenderInvite, frameAncestors: ancestors, alwaysOK: cfg.PageStatusOK,
+		look:           look,
+		brandFor:       cfg.BrandFor,
+		languages:      languages,
+		builtin:        page.NewRenderer(),
+		render:         cfg.Render,
+		renderInvite:   cfg.RenderInvite,
+		frameAncestors: ancestors,
+		alwaysOK:       cfg.PageStatusOK,
 	}, nil
 }
 
+// newPage fills in what every page has. r is the stripped request.
 func (v *visit) newPage(r *http.Request) *page.Page {
 	return &page.Page{
-		Language: v.guard.page.languages.Choose(r.Header.Get("Accept-Language")), Look: v.guard.lookFor(r, v.status.Link),
-		Type: v.status.Type, Classification: v.status.Classification, Nonce: rand.Text(),
+		Language:       v.guard.page.languages.Choose(r.Header.Get("Accept-Language")),
+		Look:           v.guard.lookFor(r, v.status.Link),
+		Type:           v.status.Type,
+		Classification: v.status.Classification,
+		Nonce:          rand.Text(),
 	}
 }
 
+// showPage refuses a visit with the unlock page, an invite's page or a preview's card.
 func (v *visit) showPage(w *guardedWriter, r *http.Request, problem web.Problem) {
-	g, p := v.guard, v.newPage(r)
-	p.Hint, p.HasInvites, p.Invite = v.status.Hint, v.status.HasInvites, v.showsInvite(problem)
-	p.Message = (*Text)(&p.Text).explain(problem, p.Type)
+	g := v.guard
+	p := v.newPage(r)
+	p.HasInvites = v.status.HasInvites
 	p.Rejected = problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest
-	status, render := problem.Status, g.page.render
-	if p.Invite {
-		p.Hint, p.Notice, render = "", v.inviteNotice(p), g.page.renderInvite
+	triedNothing := problem.Status == http.StatusUnauthorized && onlyLooks(v.r)
+
+	var render renderFunc
+	switch {
+	case triedNothing && agentMatches(r, previewAgent):
+		p.Card = true // everybody in the chat sees it, so it has no hint
+	case v.showsInvite(problem):
+		p.Invite = true
+		p.Message = (*Text)(&p.Text).explain(problem, p.Type)
+		p.Notice = v.inviteNotice(p)
+		render = g.page.renderInvite
+	default:
+		p.Hint = v.status.Hint
+		p.Message = (*Text)(&p.Text).explain(problem, p.Type)
+		render = g.page.render
 	}
-	switch looks := status == http.StatusUnauthorized && onlyLooks(v.r); {
-	case looks && agentMatches(r, previewAgent):
-		status, render, p.Card = http.StatusOK, nil, true
-		p.Hint, p.Message, p.Notice, p.Invite = "", "", "", false
-	case looks && agentMatches(r, officeAgent), g.page.alwaysOK && isPageLoad(r):
+
+	status := problem.Status
+	if p.Card || triedNothing && agentMatches(r, officeAgent) || g.page.alwaysOK && isPageLoad(r) {
 		status = http.StatusOK
 	}
+
 	html, custom := g.renderHostsPage(render, r, p, v.status.Link, problem)
 	if !custom {
 		html = g.renderPage(r, p)
@@ -135,14 +156,19 @@ func (v *visit) showPage(w *guardedWriter, r *http.Request, problem web.Problem)
 func (v *visit) showUnlocked(w *guardedWriter, r *http.Request) {
 	p := v.newPage(r)
 	p.Unlocked = true
-	v.sendPage(w, http.StatusOK, p, v.guard.renderPage(r, p), false)
+	const custom = false
+	v.sendPage(w, http.StatusOK, p, v.guard.renderPage(r, p), custom)
 }
 
 // inviteNotice is empty unless the button would spend the invite's last use.
 func (v *visit) inviteNotice(p *page.Page) string {
-	all, _ := v.guard.gate.Invites(v.r.Context(), v.status.Link) // the gate logs a fault, and the button reports one
+	all, err := v.guard.gate.Invites(v.r.Context(), v.status.Link)
+	if err != nil {
+		return "" // the gate has logged the fault, and the button will report it if it lasts
+	}
 	for _, invite := range all {
-		if invites.TokenNames(string(v.query.token), invite.ID) && invite.MaxUses > 0 && invite.MaxUses-invite.Uses <= 1 {
+		lastUse := invite.MaxUses > 0 && invite.MaxUses-invite.Uses <= 1
+		if lastUse && invites.TokenNames(string(v.query.token), invite.ID) {
 			return p.Text.InviteOnce
 		}
 	}
@@ -158,19 +184,16 @@ func (g *Guard) renderPage(r *http.Request, p *page.Page) [][]byte {
 }
 
 func (v *visit) sendPage(w *guardedWriter, status int, p *page.Page, html [][]byte, custom bool) {
-	ancestors, h := v.guard.page.frameAncestors, w.Header()
-	// With no-referrer the form would send "Origin: null" and, over plain HTTP,
-	// fail the cross-origin check.
-	w.noReferrer = false
-	h.Set("Referrer-Policy", "same-origin")
+	h := w.Header()
 	v.challenge(h, status)
-	h.Set("Content-Type", "text/html; charset=utf-8")
 	h.Set("Content-Language", p.Tag)
-	h.Set("Content-Security-Policy", p.ContentSecurityPolicy(custom, cmp.Or(ancestors, "'none'")))
-	h.Set("X-Content-Type-Options", "nosniff")
-	if ancestors == "" {
-		h.Set("X-Frame-Options", "DENY")
-	}
+	page.Security{
+		Look:           p.Look,
+		Nonce:          p.Nonce,
+		FrameAncestors: v.guard.page.frameAncestors,
+		OwnFiles:       custom,
+	}.SetHeaders(h)
+	w.noReferrer = false // the page has a Referrer-Policy of its own
 	w.enforce()
 	w.ResponseWriter.WriteHeader(status)
 	for _, piece := range html {
@@ -184,24 +207,39 @@ func (g *Guard) lookFor(r *http.Request, link protect.Link) page.Look {
 	}
 	look, err := g.page.brandFor(r, link).check()
 	if err != nil {
-		g.gate.Logger().ErrorContext(r.Context(), "protect: Config.BrandFor gave an invalid brand", "link_id", link.ID, "error", err)
+		g.gate.Logger().ErrorContext(r.Context(), "protect: Config.BrandFor gave an invalid brand",
+			"link_id", link.ID, "error", err)
 		return g.page.look
 	}
 	return look
 }
 
-func (g *Guard) renderHostsPage(render renderFunc, r *http.Request, p *page.Page, link protect.Link, problem web.Problem) (html [][]byte, ok bool) {
+// renderHostsPage reports false if the host has no page of its own, or if that has failed.
+func (g *Guard) renderHostsPage(
+	render renderFunc, r *http.Request, p *page.Page, link protect.Link, problem web.Problem,
+) (html [][]byte, ok bool) {
 	if render == nil {
 		return nil, false
 	}
 	var out bytes.Buffer
 	err := render(&out, r, View{
-		Link: link, Type: p.Type, Hint: p.Hint, Classification: p.Classification,
-		Status: problem.Status, Message: p.Message, RetryAfter: problem.RetryAfter, Notice: p.Notice,
-		Language: p.Tag, Direction: p.Direction, Text: Text(p.Text), Brand: Brand{p.Name, p.Logo, p.Accent}, Nonce: p.Nonce,
+		Link:           link,
+		Type:           p.Type,
+		Hint:           p.Hint,
+		Classification: p.Classification,
+		Status:         problem.Status,
+		Message:        p.Message,
+		RetryAfter:     problem.RetryAfter,
+		Notice:         p.Notice,
+		Language:       p.Tag,
+		Direction:      p.Direction,
+		Text:           Text(p.Text),
+		Brand:          Brand{Name: p.Name, Logo: p.Logo, Accent: p.Accent},
+		Nonce:          p.Nonce,
 	})
 	if err != nil {
 		g.gate.Logger().ErrorContext(r.Context(), "protect: Config.Render failed", "error", err)
+		return nil, false
 	}
-	return [][]byte{out.Bytes()}, err == nil
+	return [][]byte{out.Bytes()}, true
 }

@@ -17,11 +17,11 @@ func TestPageKeepsTextAsTextAndSuitsPhones(t *testing.T) {
 	s.protect("a", protect.Protection{PIN: "0042", Hint: "</p><script>x</script>"})
 	got := s.get("/a")
 	for _, want := range []string{"&lt;/p&gt;&lt;script&gt;x", `inputmode="numeric"`, `autocapitalize="none"`, `autocorrect="off"`} {
-		assert.Contains(t, got.body, want)
+		assert.Contains(t, got.Body, want)
 	}
-	assert.Contains(t, got.header.Get("Content-Security-Policy"), "frame-ancestors 'none'")
-	assert.NotContains(t, got.header.Get("Content-Security-Policy"), "form-action")
-	assert.Equal(t, "same-origin", got.header.Get("Referrer-Policy"))
+	assert.Contains(t, got.Header.Get("Content-Security-Policy"), "frame-ancestors 'none'")
+	assert.NotContains(t, got.Header.Get("Content-Security-Policy"), "form-action")
+	assert.Equal(t, "same-origin", got.Header.Get("Referrer-Policy"))
 }
 
 func TestBrandPerRequestFallsBackWhenInvalid(t *testing.T) {
@@ -32,9 +32,9 @@ func TestBrandPerRequestFallsBackWhenInvalid(t *testing.T) {
 		},
 	})
 	got := s.get("/a", "Accent", "#0a7d55")
-	assert.Regexp(t, `(?s)#0a7d55.*https://cdn.example/logo.png.*A&amp;B`, got.body)
-	assert.Contains(t, got.header.Get("Content-Security-Policy"), "https://cdn.example")
-	assert.Contains(t, s.get("/a", "Accent", "red").body, "Default")
+	assert.Regexp(t, `(?s)#0a7d55.*https://cdn.example/logo.png.*A&amp;B`, got.Body)
+	assert.Contains(t, got.Header.Get("Content-Security-Policy"), "https://cdn.example")
+	assert.Contains(t, s.get("/a", "Accent", "red").Body, "Default")
 }
 
 func TestOwnRendererKeepsHeadersAndFallsBack(t *testing.T) {
@@ -46,8 +46,8 @@ func TestOwnRendererKeepsHeadersAndFallsBack(t *testing.T) {
 		return err
 	}})
 	got := s.get("/a")
-	assert.Equal(t, 401, got.status)
-	assert.Equal(t, "no-store", got.header.Get("Cache-Control"))
-	assert.Contains(t, got.header.Get("Content-Security-Policy"), "'nonce-"+got.body+"'")
-	assert.Regexp(t, "^<!doctype", s.get("/a?fail").body)
+	assert.Equal(t, 401, got.Status)
+	assert.Equal(t, "no-store", got.Header.Get("Cache-Control"))
+	assert.Contains(t, got.Header.Get("Content-Security-Policy"), "'nonce-"+got.Body+"'")
+	assert.Regexp(t, "^<!doctype", s.get("/a?fail").Body)
 }

@@ -23,10 +23,10 @@ func TestPastedSecretsOpenByFormAndBasic(t *testing.T) {
 		"004 217":            {PIN: "004217"},
 	} {
 		s.protect("a", set)
-		assert.Equal(t, 303, s.submit("/a", typed).status, "%+q", typed)
-		assert.Equal(t, 307, s.get("/a", "Authorization", basic(typed)).status, "%+q", typed)
-		assert.Equal(t, 403, s.submit("/a", typed+"1").status, "%+q", typed)
+		assert.Equal(t, 303, s.submit("/a", typed).Status, "%+q", typed)
+		assert.Equal(t, 307, s.get("/a", "Authorization", basic(typed)).Status, "%+q", typed)
+		assert.Equal(t, 403, s.submit("/a", typed+"1").Status, "%+q", typed)
 	}
 	s.protect("a", protect.Protection{Password: "tom's door"})
-	assert.Equal(t, 307, s.get("/a", "Authorization", basic("tom\xb4s\xa0door")).status, "Latin-1")
+	assert.Equal(t, 307, s.get("/a", "Authorization", basic("tom\xb4s\xa0door")).Status, "Latin-1")
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/store"
 )
@@ -73,9 +74,9 @@ func TestRecordUnderAnotherIDOpensNothingAndIsLogged(t *testing.T) {
 	s.serve(httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.guard.ServeRecord(w, r, protect.Link{ID: "not-the-key", Code: "a"}, joined, http.HandlerFunc(describe))
 	})))
-	assert.Equal(t, 401, s.get("/a", asBrowser...).status)
-	for _, got := range []reply{s.get("/a", "Authorization", basic("anything")), s.press("/a", "password="+password), s.press(invite, "")} {
-		assert.Equal(t, 503, got.status)
+	assert.Equal(t, 401, s.get("/a", asBrowser...).Status)
+	for _, got := range []webtest.Reply{s.get("/a", "Authorization", basic("anything")), s.press("/a", "password="+password), s.press(invite, "")} {
+		assert.Equal(t, 503, got.Status)
 	}
 	s.server.Close()
 	assert.Equal(t, 3, strings.Count(log.String(), `passed with it" link_id=not-the-key`))

@@ -10,19 +10,20 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/protecttest"
 )
 
 func TestOnlyProtectedResponsesAreUncacheable(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	for _, got := range []reply{s.get("/a"), s.submit("/a", "wrong"), s.submit("/a", password), s.get("/a")} {
-		assert.Equal(t, []string{"no-store"}, got.header.Values("Cache-Control"))
+	for _, got := range []webtest.Reply{s.get("/a"), s.submit("/a", "wrong"), s.submit("/a", password), s.get("/a")} {
+		assert.Equal(t, []string{"no-store"}, got.Header.Values("Cache-Control"))
 		for _, name := range cdnHeaders {
-			assert.Empty(t, got.header.Get(name), name)
+			assert.Empty(t, got.Header.Get(name), name)
 		}
 	}
-	assert.Equal(t, "public, max-age=600", s.get("/public").header.Get("Cache-Control"))
+	assert.Equal(t, "public, max-age=600", s.get("/public").Header.Get("Cache-Control"))
 }
 
 func TestResponseControllerWorks(t *testing.T) {
@@ -34,8 +35,8 @@ func TestResponseControllerWorks(t *testing.T) {
 		assert.NoError(t, control.Flush())
 	}))))
 	got := s.submit("/a", password)
-	assert.Equal(t, "no-store", got.header.Get("Cache-Control"))
-	assert.Len(t, got.cookies, 1)
+	assert.Equal(t, "no-store", got.Header.Get("Cache-Control"))
+	assert.Len(t, got.Cookies, 1)
 }
 
 func TestFailingBackEndLetsNobodyThrough(t *testing.T) {
@@ -45,9 +46,9 @@ func TestFailingBackEndLetsNobodyThrough(t *testing.T) {
 	for method, spy := range map[string]*protecttest.Spy{"Get": storeSpy, "Reserve": limiterSpy, "Settle": limiterSpy} {
 		spy.Fail(method, errors.New("private detail"))
 		got := s.submit("/a", password)
-		assert.Equal(t, 503, got.status, method)
-		assert.Empty(t, got.cookies)
-		assert.NotContains(t, got.body, "private detail")
+		assert.Equal(t, 503, got.Status, method)
+		assert.Empty(t, got.Cookies)
+		assert.NotContains(t, got.Body, "private detail")
 		spy.Fail(method, nil)
 	}
 	assert.Empty(t, s.seen())
@@ -67,5 +68,5 @@ func TestHandlerThatSetsItsOwnStatusStaysUncacheable(t *testing.T) {
 		w.Header().Set("Cache-Control", "public")
 		w.WriteHeader(http.StatusOK)
 	})
-	assert.Equal(t, "no-store", s.submit("/a", password).header.Get("Cache-Control"))
+	assert.Equal(t, "no-store", s.submit("/a", password).Header.Get("Cache-Control"))
 }

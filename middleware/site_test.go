@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/protecttest"
 )
@@ -76,7 +77,7 @@ func (s *site) serve(server *httptest.Server) {
 	s.t.Cleanup(server.Close)
 	s.server, s.client = server, server.Client()
 	s.client.Jar, _ = cookiejar.New(nil)
-	s.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	s.client.CheckRedirect = webtest.NoRedirects
 }
 
 func (s *site) protect(code string, p protect.Protection) {
@@ -95,15 +96,8 @@ func (s *site) last() arrival {
 	return seen[len(seen)-1]
 }
 
-type reply struct {
-	status  int
-	header  http.Header
-	cookies []*http.Cookie
-	body    string
-}
-
 // do takes headers as name, value, name, value.
-func (s *site) do(method, target, body string, headers ...string) reply {
+func (s *site) do(method, target, body string, headers ...string) webtest.Reply {
 	r, err := http.NewRequest(method, s.server.URL+target, strings.NewReader(body))
 	require.NoError(s.t, err)
 	if body != "" {
@@ -112,19 +106,16 @@ func (s *site) do(method, target, body string, headers ...string) reply {
 	for i := 0; i < len(headers); i += 2 {
 		r.Header.Set(headers[i], headers[i+1])
 	}
-	response, err := s.client.Do(r)
+	got, err := webtest.Send(s.client, r)
 	require.NoError(s.t, err)
-	defer func() { _ = response.Body.Close() }()
-	text, err := io.ReadAll(response.Body)
-	require.NoError(s.t, err)
-	return reply{response.StatusCode, response.Header, response.Cookies(), string(text)}
+	return got
 }
 
-func (s *site) get(target string, headers ...string) reply {
+func (s *site) get(target string, headers ...string) webtest.Reply {
 	return s.do(http.MethodGet, target, "", headers...)
 }
 
-func (s *site) submit(target, secret string, headers ...string) reply {
+func (s *site) submit(target, secret string, headers ...string) webtest.Reply {
 	return s.do(http.MethodPost, target, "protect_unlock=1&password="+url.QueryEscape(secret), headers...)
 }
 

@@ -40,25 +40,30 @@ type handover struct {
 	changed bool
 }
 
+// serve runs the handler.
 func (h *handover) serve(original *http.Request, protected bool, next http.Handler) {
 	if !h.changed {
 		next.ServeHTTP(h.w.ResponseWriter, original)
 		return
 	}
-	defer func() {
-		// The server does this only for its own request, and has nobody to tell of an error either.
-		if form := h.r.MultipartForm; form != nil && form != original.MultipartForm {
-			_ = form.RemoveAll()
-		}
-	}()
+	defer h.removeUploads(original)
 	if !protected && !h.w.seeOther {
 		next.ServeHTTP(h.w.ResponseWriter, &h.r)
 		return
 	}
-	// Before, in case next panics; after, in case it writes nothing.
+	// Our headers are set before the handler runs, in case it panics and an outer middleware
+	// responds. They are enforced again after it, in case it has written nothing.
 	h.w.setOwnHeaders()
 	next.ServeHTTP(&h.w, &h.r)
 	h.w.enforce()
+}
+
+// removeUploads deletes the temporary files of a form that the handler parsed from our copy of the
+// request. The server does that only for the original.
+func (h *handover) removeUploads(original *http.Request) {
+	if form := h.r.MultipartForm; form != nil && form != original.MultipartForm {
+		_ = form.RemoveAll() // the server ignores this error too
+	}
 }
 
 // strippedContext is the context of a request that the guard has taken things out of.
@@ -88,28 +93,46 @@ func cookieLines(r *http.Request) []string {
 // strip copies the request without anything of ours, since a handler might pass it on
 // to the destination. Unlike [http.Request.Clone], the copy shares the trailers that
 // the server has yet to fill.
-func (v *visit) strip(o *outcome) *handover {
-	h := &handover{ctx: strippedContext{v.r.Context(), v.cookies, o.Entry}}
+func (v *visit) strip(d *decision) *handover {
+	h := &handover{ctx: strippedContext{Context: v.r.Context(), cookies: v.cookies, entry: d.Entry}}
 	h.r = *v.r.WithContext(&h.ctx)
 	r := &h.r
 	r.Header = maps.Clone(r.Header)
-	droppedCookies, droppedReferer := v.guard.cookies.drop(r.Header), stripReferer(r.Header)
-	h.changed = v.status.Protected() || droppedCookies || droppedReferer || v.query.found || o.takesForm
-	if v.hasBasic || o.Channel == protect.ChannelToken { // a Bearer token that opened nothing may be the host's
+
+	droppedCookies := v.guard.cookies.drop(r.Header)
+	droppedReferer := stripReferer(r.Header)
+	// A Bearer token that did not open the link may be the host's own, and stays.
+	if v.hasBasic || d.Channel == protect.ChannelToken {
 		delete(r.Header, "Authorization")
 	}
 	if v.query.found {
 		replaceQuery(r, v.query.rest)
 	}
-	if o.takesForm {
-		r.Method, r.Body, r.GetBody = http.MethodGet, http.NoBody, nil
-		r.ContentLength, r.TransferEncoding = 0, nil
-		r.Form, r.PostForm, r.MultipartForm = nil, nil, nil
-		for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding", "Expect"} {
-			r.Header.Del(name)
-		}
+	if d.takesForm {
+		turnIntoGet(r)
 	}
+	h.changed = v.status.Protected() || droppedCookies || droppedReferer || v.query.found || d.takesForm
 	return h
+}
+
+// requestForHooks is the request for a hook that is called before the visit is decided. It has no
+// secret, token or cookie of ours, so a hook that logs its request leaks nothing.
+func (v *visit) requestForHooks() *http.Request {
+	// A form that has not been read yet may turn out to have a secret.
+	unread := v.form.Values == nil && awaitsContinue(v.r)
+	mayHaveSecret := v.form.Has(markerField) || v.form.hasSecret() || unread
+	return &v.strip(&decision{takesForm: mayHaveSecret}).r
+}
+
+// turnIntoGet takes the body out of a request, wherever it has been parsed to.
+func turnIntoGet(r *http.Request) {
+	r.Method = http.MethodGet
+	r.Body, r.GetBody = http.NoBody, nil
+	r.ContentLength, r.TransferEncoding = 0, nil
+	r.Form, r.PostForm, r.MultipartForm = nil, nil, nil
+	for _, name := range [...]string{"Content-Type", "Content-Length", "Content-Encoding", "Expect"} {
+		r.Header.Del(name)
+	}
 }
 
 // replaceQuery also corrects r.Form, if an outer middleware has parsed it.
@@ -117,7 +140,8 @@ func replaceQuery(r *http.Request, query string) {
 	before := r.URL.Query()
 	path, _, _ := strings.Cut(r.RequestURI, "?")
 	r.URL = new(*r.URL)
-	r.URL.RawQuery, r.RequestURI = query, withQuery(path, query)
+	r.URL.RawQuery = query
+	r.RequestURI = withQuery(path, query)
 	if r.Form == nil {
 		return
 	}
@@ -127,7 +151,8 @@ func replaceQuery(r *http.Request, query string) {
 		if slices.Equal(before[name], after[name]) {
 			continue
 		}
-		if r.Form[name] = slices.Concat(r.PostForm[name], after[name]); len(r.Form[name]) == 0 {
+		r.Form[name] = slices.Concat(r.PostForm[name], after[name])
+		if len(r.Form[name]) == 0 {
 			delete(r.Form, name)
 		}
 	}

@@ -50,7 +50,7 @@ func (s *site) raw(request string) string {
 
 // waysIn are the starts of posts that reach the handler: public, by cookie and by Basic.
 func (s *site) waysIn() []string {
-	cookie := s.submit("/a", password).cookies[0]
+	cookie := s.submit("/a", password).Cookies[0]
 	const rest = " HTTP/1.1\r\nHost: sho.rt\r\nContent-Type: " + formType + "\r\n"
 	return []string{
 		"POST /public" + rest,
@@ -97,7 +97,7 @@ func TestHandlerDecidesWhetherAnUploadContinues(t *testing.T) {
 
 func TestFormThatAsksBeforeItSendsIsStillOurs(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	cookie := s.submit("/a", password).cookies[0]
+	cookie := s.submit("/a", password).Cookies[0]
 	for target, length := range map[string]int64{"/public": 33, "/a": -1} {
 		r := httptest.NewRequest(http.MethodPost, target, strings.NewReader("protect_unlock=1&password="+password))
 		r.ContentLength, r.Header = length, http.Header{"Content-Type": {formType}, "Expect": {"100-continue"}}
@@ -136,7 +136,7 @@ func TestUploadsLeaveNoTemporaryFiles(t *testing.T) {
 	upload := "--b\r\nContent-Disposition: form-data; name=f; filename=f\r\n\r\nsome bytes\r\n--b--\r\n"
 	for _, credentials := range []string{basic(password), ""} {
 		got := s.do("POST", "/a", upload, "Content-Type", "multipart/form-data; boundary=b", "Authorization", credentials)
-		require.Equal(t, 200, got.status)
+		require.Equal(t, 200, got.Status)
 	}
 	s.server.Close()
 	assert.Zero(t, files())
@@ -159,7 +159,7 @@ func TestPageSurvivesASimpleGzipWrapper(t *testing.T) {
 			assert.NoError(t, compressed.Close())
 		})
 	})
-	assert.Contains(t, s.get("/a").body, "</html>")
+	assert.Contains(t, s.get("/a").Body, "</html>")
 }
 
 func TestOuterParseFormKeepsTheRules(t *testing.T) {
@@ -167,25 +167,25 @@ func TestOuterParseFormKeepsTheRules(t *testing.T) {
 	s.host(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = fmt.Fprint(w, r.Method, r.FormValue("x"), r.Form["password"], r.PostForm, r.MultipartForm)
 	}, parseForm)
-	assert.Equal(t, 413, s.do("POST", "/a", "password="+password+"&padding="+strings.Repeat("x", 17<<10)).status)
+	assert.Equal(t, 413, s.do("POST", "/a", "password="+password+"&padding="+strings.Repeat("x", 17<<10)).Status)
 	assert.Contains(t, s.raw("POST /a HTTP/1.1\r\nHost: sho.rt\r\nContent-Type: "+formType+"\r\nTransfer-Encoding: chunked\r\n\r\n"+
 		"5000\r\npassword=hunter2&x="+strings.Repeat("x", 0x5000-19)+"\r\n0\r\n\r\n"), "413")
-	assert.Equal(t, "GET1[] map[] <nil>", s.submit("/a?x=1", password).body)
+	assert.Equal(t, "GET1[] map[] <nil>", s.submit("/a?x=1", password).Body)
 }
 
 func TestFormWithOnlyOurFieldsIsOurs(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	require.Equal(t, 303, s.do("POST", "/a", "password="+password).status)
+	require.Equal(t, 303, s.do("POST", "/a", "password="+password).Status)
 	for _, body := range []string{"password=" + password, "pin=0042&password=", "password=50%;", "\ufeffpassword=x&"} {
-		assert.Equal(t, 303, s.do("POST", "/a", body).status, body)
+		assert.Equal(t, 303, s.do("POST", "/a", body).Status, body)
 		assert.Equal(t, arrival{method: "GET"}, s.last(), body)
 	}
 	for _, post := range [][2]string{{"/a", "user=me&password=mine"}, {"/public", "password=mine"}} {
-		assert.Equal(t, 307, s.do("POST", post[0], post[1]).status)
+		assert.Equal(t, 307, s.do("POST", post[0], post[1]).Status)
 		assert.Equal(t, arrival{method: "POST", body: post[1]}, s.last())
 	}
 	s.client.Jar = nil
-	assert.Equal(t, 303, s.do("POST", "/a", "password="+password, "Authorization", basic(password)).status)
+	assert.Equal(t, 303, s.do("POST", "/a", "password="+password, "Authorization", basic(password)).Status)
 	assert.Equal(t, arrival{method: "GET"}, s.last())
 }
 
@@ -194,33 +194,33 @@ func TestNothingOfOursTravelsOn(t *testing.T) {
 		s := newSite(t, protect.Config{}, middleware.Config{CookieName: name})
 		token, err := s.gate.GrantAccess(t.Context(), link("a"), time.Hour)
 		require.NoError(t, err)
-		cookie, query := s.submit("/a", password).cookies[0], "?x=1&protect_access="+string(token.Value)
+		cookie, query := s.submit("/a", password).Cookies[0], "?x=1&protect_access="+string(token.Value)
 		s.host(func(w http.ResponseWriter, r *http.Request) {
 			_, _ = fmt.Fprint(w, r.Header["Cookie"], r.Header["Referer"], r.Form["protect_access"])
 		}, parseForm)
 		s.client.Jar = nil
 		for _, target := range []string{"/a", "/a" + query, "/public"} {
 			got := s.get(target, "Referer", "https://sho.rt/a"+query, "Cookie", `u_theme="dark"; `+cookie.Name+"="+cookie.Value+"; pl_preferences=2")
-			assert.Equal(t, `[u_theme="dark"; pl_preferences=2] [https://sho.rt/a?x=1] []`, got.body, target)
+			assert.Equal(t, `[u_theme="dark"; pl_preferences=2] [https://sho.rt/a?x=1] []`, got.Body, target)
 			for _, next := range []string{"/a?protect_access=" + string(token.Value), url.QueryEscape(url.QueryEscape("/a" + query))} {
 				got = s.get(target, "Referer", "https://sho.rt/consent?next="+next, "Cookie", cookie.Name+"="+cookie.Value)
-				assert.Equal(t, "[] [https://sho.rt/consent] []", got.body, target)
+				assert.Equal(t, "[] [https://sho.rt/consent] []", got.Body, target)
 			}
 		}
-		assert.Equal(t, "[] [] []", s.get("/public", "Referer", "https://track.example/"+url.PathEscape("sho.rt/a"+query)+"/1").body)
-		assert.Equal(t, "[] [/find?q=protect_access] []", s.get("/public", "Referer", "/find?q=protect_access").body)
+		assert.Equal(t, "[] [] []", s.get("/public", "Referer", "https://track.example/"+url.PathEscape("sho.rt/a"+query)+"/1").Body)
+		assert.Equal(t, "[] [/find?q=protect_access] []", s.get("/public", "Referer", "/find?q=protect_access").Body)
 		session, err := securecookie.New([]byte("the host's own key"), nil).Encode("u_session", "visitor")
 		require.NoError(t, err)
-		assert.Equal(t, "[u_session="+session+"] [] []", s.get("/public", "Cookie", "u_session="+session).body)
-		assert.Equal(t, "[] [] []", s.get("/a", "Cookie", "__Host-"+cookie.Name+"="+cookie.Value).body)
+		assert.Equal(t, "[u_session="+session+"] [] []", s.get("/public", "Cookie", "u_session="+session).Body)
+		assert.Equal(t, "[] [] []", s.get("/a", "Cookie", "__Host-"+cookie.Name+"="+cookie.Value).Body)
 	}
 }
 
 func TestGuardInsideAGuardStillSeesTheCookie(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
-	cookie := s.submit("/a", password).cookies[0]
+	cookie := s.submit("/a", password).Cookies[0]
 	s.host(s.handler.ServeHTTP)
-	assert.Equal(t, 307, s.get("/a", "Cookie", cookie.Name+"="+cookie.Value).status)
+	assert.Equal(t, 307, s.get("/a", "Cookie", cookie.Name+"="+cookie.Value).Status)
 }
 
 func TestCopiedResponseIsUncacheable(t *testing.T) {
@@ -230,7 +230,7 @@ func TestCopiedResponseIsUncacheable(t *testing.T) {
 		_, err := w.(io.ReaderFrom).ReadFrom(strings.NewReader("file"))
 		assert.NoError(t, err)
 	})
-	assert.Equal(t, "no-store", s.submit("/a", password).header.Get("Cache-Control"))
+	assert.Equal(t, "no-store", s.submit("/a", password).Header.Get("Cache-Control"))
 }
 
 func TestUnreadableHopEndsTheWalk(t *testing.T) {
@@ -243,8 +243,8 @@ func TestParsedFormKeepsNoTokenOrTicket(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	s.host(func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, r.Form) }, parseForm)
 	for _, query := range []string{"x=1&protect_ticket=T", "protect_access=T&x=1", "x=1?protect_ticket=T", "protect_access=T?x=1", "x=1&protect%5Fticket=T"} {
-		assert.Equal(t, "map[x:[1]]", s.get("/public?"+query).body, query)
-		assert.Equal(t, "map[x:[2 1]]", s.do("POST", "/public?"+query, "x=2").body, query)
+		assert.Equal(t, "map[x:[1]]", s.get("/public?"+query).Body, query)
+		assert.Equal(t, "map[x:[2 1]]", s.do("POST", "/public?"+query, "x=2").Body, query)
 	}
 }
 
@@ -258,6 +258,6 @@ func TestMultipartPasswordIsOursHoweverItIsRead(t *testing.T) {
 
 	s.host(describe, parseForm)
 	for _, channel := range []string{"form", "cookie"} {
-		assert.Equal(t, "GET "+channel, s.do("POST", "/a", body, "Content-Type", multipart).body)
+		assert.Equal(t, "GET "+channel, s.do("POST", "/a", body, "Content-Type", multipart).Body)
 	}
 }

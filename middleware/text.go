@@ -24,7 +24,7 @@ type Text struct {
 
 	WrongPassword string
 	WrongPIN      string
-	Invalid       string // the entry is empty, too long or not text
+	Invalid       string // what was typed is empty, too long or not text
 	TooLarge      string
 	CrossOrigin   string
 	DeadAccess    string // the access link has expired or was revoked

@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -11,7 +10,7 @@ import (
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/invites"
-	"github.com/protect/protect/internal/seal"
+	"github.com/protect/protect/internal/signed"
 )
 
 const (
@@ -25,6 +24,7 @@ const (
 // nestedToken finds a link, however it is escaped, inside another page's address.
 var nestedToken = regexp.MustCompile(`protect\S{1,5}(access|ticket)(=|%|-3D)\S{20}`)
 
+// mayHaveToken is a quick test for any of our parameters, however it is escaped.
 func mayHaveToken(text string) bool { return text != "" && strings.Contains(text, "protect") }
 
 // stripReferer removes our parameters from Referer, and reports whether there were any.
@@ -34,11 +34,12 @@ func stripReferer(h http.Header) bool {
 		return false
 	}
 	address, query, _ := strings.Cut(referer[0], "?")
-	switch cut := cutTokens(query); {
+	cut := cutTokens(query)
+	switch {
 	case nestedToken.MatchString(address):
 		h.Del("Referer")
 	case nestedToken.MatchString(cut.rest), cut.found && strings.Contains(query, "?"):
-		h.Set("Referer", address)
+		h.Set("Referer", address) // another address is inside the query, and cannot safely be taken apart
 	case cut.found:
 		h.Set("Referer", withQuery(address, cut.rest))
 	default:
@@ -58,8 +59,8 @@ func withQuery(address, query string) string {
 type cutQuery struct {
 	rest          string // byte for byte
 	token, ticket protect.Secret
-	back          bool
-	found         bool
+	back          bool // it had backParameter
+	found         bool // it had any of ours
 }
 
 func cutTokens(query string) (cut cutQuery) {
@@ -68,11 +69,14 @@ func cutTokens(query string) (cut cutQuery) {
 	}
 	var kept []string
 	for pair := range strings.SplitSeq(query, "&") {
-		// Whoever adds a query to an address that has one may begin it with a second "?".
+		// A program that adds its own query to an address may begin that with a second "?".
 		parts := strings.Split(pair, "?")
-		if others := slices.DeleteFunc(parts, cut.take); len(others) == len(parts) {
+		others := slices.DeleteFunc(parts, cut.take)
+		if len(others) == len(parts) {
 			kept = append(kept, pair)
-		} else if rest := strings.Trim(strings.Join(others, "?"), "?"); rest != "" {
+			continue
+		}
+		if rest := strings.Trim(strings.Join(others, "?"), "?"); rest != "" {
 			kept = append(kept, rest)
 		}
 	}
@@ -80,9 +84,10 @@ func cutTokens(query string) (cut cutQuery) {
 	return cut
 }
 
-// take reports whether a "name=value" is ours.
+// take keeps the value of a "name=value" that is ours, and reports whether it was.
 func (cut *cutQuery) take(pair string) bool {
-	switch name, value := readPair(pair); name {
+	name, value := readPair(pair)
+	switch name {
 	case protect.AccessParameter:
 		cut.token = mendToken(value)
 	case ticketParameter:
@@ -102,7 +107,7 @@ func wholeLength(token string) int {
 	if invites.IsToken(token) {
 		return invites.TokenLength
 	}
-	return seal.TokenLength()
+	return signed.TokenLength()
 }
 
 // readPair undoes what escaping for HTML, Markdown or another URL does to a parameter.
@@ -117,21 +122,31 @@ func readPair(pair string) (name, value string) {
 	return name, value
 }
 
-// mendToken undoes what mail and chat do to a token: quoted-printable's "3D" and
-// soft breaks, wrapped lines, invisible characters, and whatever followed the link
-// in the sentence. No token starts with "3D".
+// mendToken undoes what mail and chat programs do to a token.
 func mendToken(value string) protect.Secret {
-	token := strings.Map(func(r rune) rune {
+	// Quoted-printable writes the "=" before the token as "=3D". No token starts with "3D".
+	token := strings.TrimPrefix(value, "3D")
+
+	// A wrapped line leaves a soft break's "=", a space that may have become "+", or an invisible character.
+	token = strings.Map(func(r rune) rune {
 		if r == '=' || r == '+' || unicode.In(r, unicode.White_Space, unicode.Cf) {
 			return -1
 		}
 		return r
-	}, strings.TrimPrefix(value, "3D"))
-	if end := strings.IndexFunc(token, func(r rune) bool {
-		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' && r != '_'
-	}); end >= 0 {
+	}, token)
+
+	// Punctuation or words that followed the link in its sentence may have been taken for part of it.
+	if end := strings.IndexFunc(token, isNotInTokens); end >= 0 {
 		token = token[:end]
 	}
-	// Something stands in for a token that is missing altogether, so that it counts as cut.
-	return protect.Secret(cmp.Or(token[:min(len(token), wholeLength(token))], "-"))
+	token = token[:min(len(token), wholeLength(token))]
+
+	if token == "" {
+		return "-" // so that a token which is missing altogether counts as cut short
+	}
+	return protect.Secret(token)
+}
+
+func isNotInTokens(r rune) bool {
+	return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' && r != '_'
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // visit is one request for one link. It is read (this file), decided (decide.go) and
-// answered (answer.go). Nothing in it changes once it has been read.
+// responded to (respond.go). Nothing in it changes once it has been read.
 type visit struct {
 	guard  *Guard
 	r      *http.Request  // as it arrived
@@ -23,15 +23,16 @@ type visit struct {
 	form     form
 	query    cutQuery
 	fromPage bool // the form is the built-in page's, in a browser
-	// redirectsForms says that an unlock form is answered with a redirect back to the
-	// link, and not by the handler.
+	// redirectsForms means that an unlock form gets a redirect back to the link,
+	// and not the handler's response.
 	redirectsForms bool
 
+	cookies []string // the Cookie lines
+
 	// These are read only for a protected link.
-	cookies       []string   // the Cookie lines
 	lastForm      formStatus // from the status cookie
 	basic, bearer protect.Secret
-	hasBasic      bool
+	hasBasic      bool // even if its password is empty
 }
 
 // mounting is how the host calls the guard.
@@ -44,16 +45,18 @@ const (
 
 func (g *Guard) read(r *http.Request, status *protect.Status, how mounting) visit {
 	v := visit{guard: g, r: r, status: *status, query: cutTokens(r.URL.RawQuery), cookies: cookieLines(r)}
-	if status.Type != "" && !leftToHandler(r, status.Protected()) {
+	if status.Type != "" && !leftToHandler(r, status.Type) {
 		v.form = peekForm(r)
 	}
 	v.fromPage = v.form.Get(markerField) == pageMarker && isBrowser(r)
 	v.redirectsForms = v.fromPage || how == inline
-	if status.Protected() {
-		v.lastForm, v.bearer = g.cookies.readStatus(v.cookies, &status.Link), web.Bearer(r)
-		if g.basic {
-			v.basic, v.hasBasic = readBasic(r)
-		}
+	if !status.Protected() {
+		return v
+	}
+	v.lastForm = g.cookies.readStatus(v.cookies, &status.Link)
+	v.bearer = web.Bearer(r)
+	if g.basic {
+		v.basic, v.hasBasic = readBasic(r)
 	}
 	return v
 }
@@ -79,27 +82,40 @@ func (v *visit) hasUnlockForm() bool {
 	return v.form.Has(markerField) || v.status.Protected() && v.form.onlyOurs()
 }
 
-// followsForm reports whether the request is the GET after a right entry's redirect.
-func (v *visit) followsForm() bool { return v.lastForm.entered || v.query.ticket != "" }
+// followsForm reports whether the request is the GET that follows a right secret's redirect.
+func (v *visit) followsForm() bool { return v.lastForm.unlocked || v.query.ticket != "" }
 
-// lostItsCookies reports whether a browser has come from the link's own page without
-// even that page's cookie, as when a cache strips cookies from a GET.
+// cameByBackButton reports whether a visitor has gone back from the destination to the unlock page.
+func (v *visit) cameByBackButton() bool {
+	return v.query.back && v.r.Method == http.MethodGet && isPageLoad(v.r)
+}
+
+// lostItsCookies reports whether a browser has come from this link's own page, and yet has not
+// even the cookie that the page set. That happens when a cache strips cookies from a GET.
 func (v *visit) lostItsCookies() bool {
 	if v.r.Method != http.MethodGet || v.r.Referer() == "" || v.guard.cookies.browserKeeps(v.cookies) {
 		return false
 	}
 	from, err := url.Parse(v.r.Referer())
+	if err != nil {
+		return false
+	}
 	path, _, _ := strings.Cut(v.r.RequestURI, "?")
-	return err == nil && from.EscapedPath() == path && (from.Host == v.r.Host || v.r.Header.Get("Sec-Fetch-Site") == "same-origin")
+	sameOrigin := from.Host == v.r.Host || v.r.Header.Get("Sec-Fetch-Site") == "same-origin"
+	return sameOrigin && from.EscapedPath() == path
 }
 
 // pressesInvite reports whether the form is the button on an invite's page.
 func (v *visit) pressesInvite() bool {
-	return invites.IsToken(string(v.query.token)) && v.form.Has(markerField) && v.form.err == nil &&
-		v.form.Get("password")+v.form.Get("pin") == ""
+	if !invites.IsToken(string(v.query.token)) || !v.form.Has(markerField) || v.form.err != nil {
+		return false
+	}
+	// A form with a secret is the unlock page's, which a dead invite's address shows.
+	return v.form.Get("password") == "" && v.form.Get("pin") == ""
 }
 
-// mayCarryOurs is the quick test that spares most public links a visit.
+// mayCarryOurs reports whether a request may have a form, a token or a cookie of ours. It is a quick
+// test, and a public link's request that fails it goes to the handler untouched and uncopied.
 func (g *Guard) mayCarryOurs(r *http.Request) bool {
 	if r.Method == http.MethodPost || mayHaveToken(r.URL.RawQuery) {
 		return true

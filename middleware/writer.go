@@ -14,12 +14,15 @@ import (
 type guardedWriter struct {
 	http.ResponseWriter
 	cookies    []string // Set-Cookie lines
-	seeOther   bool
-	noReferrer bool
+	seeOther   bool     // a redirect becomes a 303, so that the browser does not send the form on
+	noReferrer bool     // the address has a token, which the destination must not learn
 	sent       bool
 	noStore    [1]string // backs the header's value, to save an allocation
 }
 
+func (w *guardedWriter) addCookie(line string) { w.cookies = append(w.cookies, line) }
+
+// enforce replaces the handler's caching headers with ours, unless the headers have been sent.
 func (w *guardedWriter) enforce() {
 	if w.sent {
 		return
@@ -42,6 +45,7 @@ func (w *guardedWriter) setOwnHeaders() {
 	}
 }
 
+// send is called by whatever makes the server send the headers.
 func (w *guardedWriter) send() {
 	w.enforce()
 	w.sent = true

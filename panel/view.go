@@ -90,11 +90,7 @@ func (s *request) show(w http.ResponseWriter, err error) {
 	}
 	h := w.Header()
 	web.NoStore(h)
-	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Security-Policy", (&page.Page{Look: p.look, Nonce: v.Nonce}).ContentSecurityPolicy(false, "'self'")+"; form-action 'self'")
-	h.Set("X-Frame-Options", "SAMEORIGIN")
-	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("Referrer-Policy", "same-origin")
+	page.Security{Look: p.look, Nonce: v.Nonce, FrameAncestors: "'self'", OwnForms: true}.SetHeaders(h)
 	if v.refusal.status != 0 && v.Done.Phrase == "" {
 		w.WriteHeader(v.refusal.status)
 	}

@@ -35,6 +35,20 @@ func CheckLinkID(id string) error {
 	return nil
 }
 
+// TextOnly returns an error with the text of err, if errors.Is would find any of the
+// meaningful errors in it, and otherwise err itself.
+//
+// A client's error can wrap anything, as a host's hook or a context's cause may be behind
+// it. If that were protect.ErrNotFound, passing it on would make a link public.
+func TextOnly(err error, meaningful ...error) error {
+	for _, target := range meaningful {
+		if errors.Is(err, target) {
+			return errors.New(err.Error())
+		}
+	}
+	return err
+}
+
 // ErrPanicked is wrapped by what Catch makes of a panic.
 var ErrPanicked = errors.New("panic")
 

@@ -15,6 +15,8 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
+// maxHops bounds the work on a header that the client can make as long as it likes. No real chain of
+// proxies comes near it; past it, the last address read stands for the client.
 const maxHops = 32
 
 // Proxies are the host's own proxies, and the header that they write.
@@ -63,7 +65,8 @@ func (p *Proxies) CopiedFromHeader(r *http.Request) bool {
 	if _, err := netip.ParseAddr(r.RemoteAddr); err != nil {
 		return false
 	}
-	return slices.ContainsFunc([]string{p.header, "X-Forwarded-For", "X-Real-Ip", "True-Client-Ip", "Cf-Connecting-Ip", "Forwarded"}, func(name string) bool {
+	headers := []string{p.header, "X-Forwarded-For", "X-Real-Ip", "True-Client-Ip", "Cf-Connecting-Ip", "Forwarded"}
+	return slices.ContainsFunc(headers, func(name string) bool {
 		return strings.Contains(strings.ToLower(strings.Join(r.Header[name], ",")), r.RemoteAddr)
 	})
 }
@@ -123,7 +126,8 @@ func fromTheRight(lines []string) iter.Seq[string] {
 			for comma := len(line); comma >= 0; {
 				line = line[:comma]
 				comma = strings.LastIndexByte(line, ',')
-				if hops++; hops > maxHops || !yield(strings.TrimSpace(line[comma+1:])) {
+				hops++
+				if hops > maxHops || !yield(strings.TrimSpace(line[comma+1:])) {
 					return
 				}
 			}

@@ -3,11 +3,15 @@ package counters
 import (
 	"sync"
 	"time"
+
+	"github.com/protect/protect/internal/evict"
 )
 
+// maxAccounts bounds the memory that visitors who know a secret can take, to about 10 MB.
+// With fewer, a busy process would forget the credits of rooms that are still arriving.
 const maxAccounts = 1 << 16
 
-// Credits are the extra failures that right entries have earned, by counter. When it
+// Credits are the extra failures that right secrets have earned, by counter. When it
 // is full it forgets some, which errs on the strict side.
 type Credits struct {
 	mu       sync.Mutex
@@ -20,32 +24,34 @@ type Account struct {
 	ends       time.Time
 }
 
+func (a *Account) ended() bool { return !time.Now().Before(a.ends) }
+
 // NewCredits returns an empty set of accounts.
 func NewCredits() *Credits { return &Credits{accounts: map[string]*Account{}} }
 
-// Earn adds a credit, until the end of a window that opens with the account's first.
+// Earn adds a credit. An account's first credit opens a window, and all end with it.
 func (c *Credits) Earn(key string, window time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now, account := time.Now(), c.accounts[key]
-	if account == nil || !now.Before(account.ends) {
-		makeRoom(c.accounts, maxAccounts, func(a *Account) bool { return !now.Before(a.ends) })
-		account = &Account{ends: now.Add(window)}
+	account := c.accounts[key]
+	if account == nil || account.ended() {
+		evict.MakeRoom(c.accounts, maxAccounts, (*Account).ended)
+		account = &Account{ends: time.Now().Add(window)}
 		c.accounts[key] = account
 	}
 	account.free++
 }
 
-// Borrow lends a credit from the account that it returns. Otherwise it reports whether
-// there are credits that others may yet return.
+// Borrow lends a credit, and returns the account to give it back to. If it has none to
+// lend, it returns nil, and reports whether others have borrowed some that may yet come back.
 func (c *Credits) Borrow(key string) (from *Account, allLent bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	account := c.accounts[key]
-	switch {
-	case account == nil || !time.Now().Before(account.ends):
+	if account == nil || account.ended() {
 		return nil, false
-	case account.free == 0:
+	}
+	if account.free == 0 {
 		return nil, account.lent > 0
 	}
 	account.free--
@@ -53,11 +59,12 @@ func (c *Credits) Borrow(key string) (from *Account, allLent bool) {
 	return account, false
 }
 
-// Return ends a loan. A credit that paid for a failure is gone.
+// Return ends a loan. A credit that was spent on a failure is gone.
 func (c *Credits) Return(to *Account, spent bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if to.lent--; !spent {
+	to.lent--
+	if !spent {
 		to.free++
 	}
 }

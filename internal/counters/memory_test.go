@@ -16,10 +16,7 @@ func rulesOf(client string) []Rule {
 }
 
 func reserve(m *Memory, group, client string, id uint64) (granted bool) {
-	m.Step(group, rulesOf(client), func(counters []Counter, now int64) {
-		granted, _ = Reserve(counters, id, now, time.Minute.Milliseconds())
-	})
-	return granted
+	return m.Apply(group, rulesOf(client), Step{Action: Reserve, HoldID: id, Lease: time.Minute}).Granted
 }
 
 // guess makes up to n wrong guesses and returns how many were admitted.
@@ -29,7 +26,7 @@ func guess(m *Memory, group, client string, n int) int {
 		if !reserve(m, group, client, id) {
 			return i
 		}
-		m.Step(group, rulesOf(client), func(counters []Counter, now int64) { Settle(counters, id, now, true, func(int) {}) })
+		m.Apply(group, rulesOf(client), Step{Action: Fail, HoldID: id})
 	}
 	return n
 }

@@ -2,46 +2,17 @@ package counters
 
 import (
 	"math"
-	"net/netip"
-	"strings"
 	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/protect/protect/internal/evict"
 )
 
+// maxBuckets bounds the memory that a flood from new addresses can take, to about 10 MB.
+// With fewer, such a flood would sooner push out a throttled client, who then starts afresh.
 const maxBuckets = 1 << 16
-
-var nat64 = netip.MustParsePrefix("64:ff9b::/96")
-
-// Client names the client behind an address: an IPv4 address or an IPv6 /64.
-func Client(ip netip.Addr) string {
-	ip = ip.Unmap().WithZone("")
-	switch {
-	case !ip.IsValid():
-		return "unknown"
-	case ip.Is4():
-		return ip.String()
-	case nat64.Contains(ip):
-		// A translator puts the whole IPv4 internet into this one /64.
-		raw := ip.As16()
-		return netip.AddrFrom4([4]byte(raw[12:])).String()
-	default:
-		return netip.PrefixFrom(ip, 64).Masked().String()
-	}
-}
-
-// Party names who holds an address: the client, or for IPv6 its /48, which is the
-// most that one subscriber is usually given.
-func Party(ip netip.Addr) string {
-	if ip = ip.Unmap().WithZone(""); ip.Is6() && !nat64.Contains(ip) {
-		return netip.PrefixFrom(ip, 48).Masked().String()
-	}
-	return Client(ip)
-}
-
-// IsNetwork reports whether a name from Party is an IPv6 network's.
-func IsNetwork(name string) bool { return strings.HasSuffix(name, "/48") }
 
 // Throttle is one token bucket per client. A nil Throttle allows everything.
 type Throttle struct {
@@ -54,7 +25,7 @@ type Throttle struct {
 // NewThrottle returns a throttle, or nil unless perSecond is positive. A burst under
 // one becomes one second's worth.
 func NewThrottle(perSecond float64, burst int) *Throttle {
-	if !(perSecond > 0) {
+	if perSecond <= 0 || math.IsNaN(perSecond) {
 		return nil
 	}
 	if burst < 1 {
@@ -73,7 +44,8 @@ func (t *Throttle) Wait(client string) time.Duration {
 	now := time.Now()
 	bucket := t.buckets[client]
 	if bucket == nil {
-		makeRoom(t.buckets, maxBuckets, func(b *rate.Limiter) bool { return b.TokensAt(now) >= float64(t.burst) })
+		refilled := func(b *rate.Limiter) bool { return b.TokensAt(now) >= float64(t.burst) }
+		evict.MakeRoom(t.buckets, maxBuckets, refilled)
 		bucket = rate.NewLimiter(t.rate, t.burst)
 		t.buckets[client] = bucket
 	}
@@ -82,17 +54,4 @@ func (t *Throttle) Wait(client string) time.Duration {
 	}
 	seconds := (1 - bucket.TokensAt(now)) / float64(t.rate)
 	return max(time.Duration(seconds*float64(time.Second)), time.Millisecond)
-}
-
-// makeRoom looks at a few random entries, and drops those that are idle, or any when full.
-func makeRoom[Value any](entries map[string]Value, capacity int, idle func(Value) bool) {
-	seen := 0
-	for key, value := range entries {
-		if len(entries) >= capacity || idle(value) {
-			delete(entries, key)
-		}
-		if seen++; seen == sweepSample {
-			return
-		}
-	}
 }

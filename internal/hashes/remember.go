@@ -6,10 +6,16 @@ import (
 	"crypto/sha256"
 	"sync"
 	"time"
+
+	"github.com/protect/protect/internal/evict"
 )
 
 const (
-	rememberFor   = 5 * time.Minute
+	// rememberFor covers a room's arrival. Any longer would keep a quick digest of the secret
+	// in memory for longer. Any shorter would make more visitors pay for a slow hash.
+	rememberFor = 5 * time.Minute
+	// maxRemembered bounds the memory at a few MB. With fewer, a busy host would forget links
+	// before their crowds are in.
 	maxRemembered = 10_000
 )
 
@@ -17,14 +23,14 @@ const (
 type epoch = [16]byte
 
 // Memory spares a crowd one slow hash each. It holds, per epoch, a keyed digest of
-// the last correct entry. A nil one remembers nothing.
+// the last right secret. A nil one remembers nothing.
 type Memory struct {
 	digest  func(epoch, string) []byte
 	mu      sync.Mutex
-	entries map[epoch]*rememberedEntry
+	byEpoch map[epoch]*remembered
 }
 
-type rememberedEntry struct {
+type remembered struct {
 	digest []byte
 	// forget erases the digest on time even if no request comes.
 	forget *time.Timer
@@ -35,7 +41,7 @@ func NewMemory() *Memory {
 	key := make([]byte, sha256.Size)
 	rand.Read(key)
 	return &Memory{
-		entries: map[epoch]*rememberedEntry{},
+		byEpoch: map[epoch]*remembered{},
 		digest: func(e epoch, secret string) []byte {
 			mac := hmac.New(sha256.New, key)
 			mac.Write(e[:])
@@ -52,39 +58,38 @@ func (m *Memory) Recall(e epoch, secret string) (match, compared bool) {
 		return false, false
 	}
 	m.mu.Lock()
-	entry := m.entries[e]
+	known := m.byEpoch[e]
 	m.mu.Unlock()
-	return entry != nil && hmac.Equal(entry.digest, m.digest(e, secret)), entry != nil
+	return known != nil && hmac.Equal(known.digest, m.digest(e, secret)), known != nil
 }
 
-// Remember keeps a correct entry for five minutes.
+// Remember keeps a right secret for five minutes.
 func (m *Memory) Remember(e epoch, secret string) {
 	if m == nil {
 		return
 	}
-	entry := &rememberedEntry{digest: m.digest(e, secret)}
+	known := &remembered{digest: m.digest(e, secret)}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.drop(e)
-	for other := range m.entries {
-		if len(m.entries) < maxRemembered {
-			break
+	if len(m.byEpoch) >= maxRemembered {
+		for other := range evict.Sample(m.byEpoch, 1) {
+			m.drop(other)
 		}
-		m.drop(other)
 	}
-	m.entries[e] = entry
-	entry.forget = time.AfterFunc(rememberFor, func() {
+	m.byEpoch[e] = known
+	known.forget = time.AfterFunc(rememberFor, func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
-		if m.entries[e] == entry {
-			delete(m.entries, e)
+		if m.byEpoch[e] == known {
+			delete(m.byEpoch, e)
 		}
 	})
 }
 
 func (m *Memory) drop(e epoch) {
-	if entry := m.entries[e]; entry != nil {
-		entry.forget.Stop()
-		delete(m.entries, e)
+	if known := m.byEpoch[e]; known != nil {
+		known.forget.Stop()
+		delete(m.byEpoch, e)
 	}
 }

@@ -9,13 +9,13 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-func TestEntryMemoryIsBoundedAndEmptiesItself(t *testing.T) {
+func TestMemoryIsBoundedAndEmptiesItself(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := NewMemory()
 		size := func() int {
 			m.mu.Lock()
 			defer m.mu.Unlock()
-			return len(m.entries)
+			return len(m.byEpoch)
 		}
 		var last epoch
 		for range maxRemembered + 100 {

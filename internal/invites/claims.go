@@ -1,29 +1,40 @@
 package invites
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
-	"slices"
+	"strings"
 )
 
 // MinClaimLength is that of [crypto/rand.Text]. A shorter claim might be guessed.
 const MinClaimLength = 26
 
-// maxClaims is per invite. An answer is asked for again soon or never.
+// maxClaims is how many claims one invite keeps. A browser resends a lost request within
+// seconds, so a few are enough. With fewer, a busy invite's next visitors would push a claim
+// out before that. With more, one invite could crowd the others' claims out of the record.
 const maxClaims = 16
 
-// claim says that one browser has spent a use of an invite.
-type claim struct {
-	Invite [IDLength]byte
-	Digest digest
-	Until  int64 // Unix milliseconds: the end of the unlock that the use gave
+// A claim says that one browser has spent a use of an invite. It is stored as the invite's ID,
+// a digest of the browser's random text, and the end of the unlock that the use gave.
+type claim string
+
+const claimSize = IDLength + sha256.Size + 8
+
+func (c claim) isFor(id string) bool { return hasID(string(c), id) }
+
+func (c claim) digest() (d digest) {
+	copy(d[:], c[IDLength:])
+	return d
 }
 
-var claimSize = binary.Size(claim{})
+func (c claim) until() int64 { return decodeTime(string(c[IDLength+sha256.Size:])) }
 
-// Claims is an immutable list of claims, oldest first, kept as stored. The zero value
-// is empty.
+// Claims is an immutable list of claims, oldest first. The zero value is empty.
+//
+// It is kept in its stored form and never decoded as a whole. A record can hold 800 claims,
+// and each use of an invite has to look through them.
 type Claims struct {
-	stored *string // as in List
+	encoded *string // behind a pointer, as in List
 }
 
 // ParseClaims reads the whole of data as a list with at least one claim.
@@ -34,66 +45,84 @@ func ParseClaims(data string) (Claims, error) {
 	return Claims{&data}, nil
 }
 
-// Stored returns what ParseClaims reads: the newest claims that fit in room bytes.
-func (c Claims) Stored(room int) string {
-	if c.stored == nil {
+func (c Claims) data() string {
+	if c.encoded == nil {
 		return ""
 	}
-	all := *c.stored
-	return all[len(all)-min(len(all), max(room, 0)/claimSize*claimSize):]
+	return *c.encoded
 }
 
-func (c Claims) all() []claim {
-	if c.stored == nil {
-		return nil
-	}
-	all := make([]claim, len(*c.stored)/claimSize)
-	_, _ = binary.Decode([]byte(*c.stored), binary.BigEndian, all) // ParseClaims has checked the size
-	return all
+// Newest returns what ParseClaims reads: the newest claims that fit in room bytes.
+func (c Claims) Newest(room int) string {
+	data := c.data()
+	fitting := max(room, 0) / claimSize * claimSize
+	return data[max(len(data)-fitting, 0):]
 }
 
-func packClaims(all []claim) Claims {
-	if len(all) == 0 {
-		return Claims{}
-	}
-	data, _ := binary.Append(nil, binary.BigEndian, all) // they have a fixed size
-	return Claims{new(string(data))}
-}
-
-// Until returns the end of the unlock that e gave to the browser with that claim, or 0.
-func (c Claims) Until(e *Entry, text string) int64 {
+// Until returns the end of the unlock that an invite gave to the browser with that claim, or 0.
+func (c Claims) Until(invite *Stored, text string) (until int64) {
 	if len(text) < MinClaimLength {
 		return 0
 	}
-	wanted := e.digest("claim", text)
-	for _, known := range slices.Backward(c.all()) {
-		if known.Invite == e.ID && known.Digest.equal(wanted) {
-			return known.Until
+	wanted := invite.digest("claim", text)
+	for rest := c.data(); rest != ""; rest = rest[claimSize:] {
+		if known := claim(rest[:claimSize]); known.isFor(invite.ID) && known.digest().equal(wanted) {
+			until = known.until() // and the search goes on, as the newest counts
 		}
 	}
-	return 0
+	return until
 }
 
-// With adds a claim on e, unless e has no limit or the claim is too short.
-func (c Claims) With(e *Entry, text string, until int64) Claims {
-	if e.MaxUses == 0 || len(text) < MinClaimLength {
+// With adds a claim on an invite, and drops that invite's oldest if it has too many. An invite
+// without a limit needs no claim, and a text that is too short gets none.
+func (c Claims) With(invite *Stored, text string, until int64) Claims {
+	if invite.MaxUses == 0 || len(text) < MinClaimLength {
 		return c
 	}
-	all, newer := append(c.all(), claim{e.ID, e.digest("claim", text), until}), 0
-	for i := len(all) - 1; i >= 0; i-- {
-		if all[i].Invite != e.ID {
-			continue
-		}
-		if newer++; newer > maxClaims {
-			all = slices.Delete(all, i, i+1)
+	textsDigest := invite.digest("claim", text)
+	added := invite.ID + string(textsDigest[:]) + string(binary.BigEndian.AppendUint64(nil, uint64(until)))
+
+	data := c.data()
+	count, oldest := 0, 0
+	for at := len(data) - claimSize; at >= 0; at -= claimSize {
+		if hasID(data[at:], invite.ID) {
+			count++
+			oldest = at
 		}
 	}
-	return packClaims(all)
+	if count < maxClaims {
+		return Claims{new(data + added)}
+	}
+	return Claims{new(data[:oldest] + data[oldest+claimSize:] + added)}
 }
 
-// Live leaves out the claims that have ended, and those whose invite is gone.
-func (c Claims) Live(ids IDs, now int64) Claims {
-	return packClaims(slices.DeleteFunc(c.all(), func(known claim) bool {
-		return known.Until <= now || !ids.Has(string(known.Invite[:]))
-	}))
+// WithoutInvite drops the claims on one invite.
+func (c Claims) WithoutInvite(id string) Claims {
+	return c.without(func(known claim) bool { return known.isFor(id) })
+}
+
+// WithoutEnded drops the claims whose unlock has ended.
+func (c Claims) WithoutEnded(now int64) Claims {
+	return c.without(func(known claim) bool { return known.until() <= now })
+}
+
+// without copies nothing if there is nothing to drop, as at most writes.
+func (c Claims) without(drop func(claim) bool) Claims {
+	data := c.data()
+	var kept strings.Builder
+	keptUpTo := 0
+	for at := 0; at < len(data); at += claimSize {
+		if drop(claim(data[at : at+claimSize])) {
+			kept.WriteString(data[keptUpTo:at])
+			keptUpTo = at + claimSize
+		}
+	}
+	if keptUpTo == 0 {
+		return c
+	}
+	kept.WriteString(data[keptUpTo:])
+	if kept.Len() == 0 {
+		return Claims{}
+	}
+	return Claims{new(kept.String())}
 }

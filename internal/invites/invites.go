@@ -7,56 +7,51 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/binary"
-	"errors"
-	"iter"
 	"strings"
 )
 
-// Max is the most invites that a link may have.
-const Max = 100
-
 // A token is its prefix, the invite's ID and 130 random bits. It has only letters
-// and digits, which no mail program takes for the end of a URL.
+// and digits, so no mail program takes any part of it for the end of a URL.
 const (
-	IDLength    = 10
-	TokenPrefix = "inv"
-	TokenLength = len(TokenPrefix) + IDLength + 26
+	IDLength     = 10
+	TokenPrefix  = "inv"
+	TokenLength  = len(TokenPrefix) + IDLength + randomLength
+	randomLength = 26
+	saltSize     = 16
 )
-
-var errMalformed = errors.New("malformed invites")
 
 type digest [sha256.Size]byte
 
-// Fixed is all of an entry but its name. Times are Unix milliseconds, or 0 if unset.
-type Fixed struct {
-	ID                                    [IDLength]byte
-	Salt                                  [16]byte
-	Password, Token                       digest
-	MaxUses, Uses                         uint32 // no limit if MaxUses is 0
+func (d digest) equal(other digest) bool { return subtle.ConstantTimeCompare(d[:], other[:]) == 1 }
+
+// Stored is one invite as a record keeps it. Times are Unix milliseconds, or 0 if unset.
+type Stored struct {
+	ID                                    string
+	salt                                  [saltSize]byte
+	password, token                       digest
+	MaxUses, Uses                         uint32 // there is no limit if MaxUses is 0
 	Created, Expires, FirstUsed, LastUsed int64
+	Name                                  string
 }
 
-var fixedSize = binary.Size(Fixed{})
-
-// Entry is one invite.
-type Entry struct {
-	Fixed
-	Name string
-}
+// fixedSize is the size of all that comes before the name's length.
+const fixedSize = IDLength + saltSize + 2*sha256.Size + 2*4 + 4*8
 
 // New returns an invite that opens with password, and its token.
-func New(name, password string) (e Entry, token string) {
-	e.Name = name
-	copy(e.ID[:], strings.ToLower(rand.Text()))
-	rand.Read(e.Salt[:])
-	token = TokenPrefix + string(e.ID[:]) + strings.ToLower(rand.Text()[:26])
-	e.Password, e.Token = e.digest("password", passwordLetters(password)), e.digest("token", token)
-	return e, token
+func New(name, password string) (invite Stored, token string) {
+	invite = Stored{ID: randomLetters(IDLength), Name: name}
+	rand.Read(invite.salt[:])
+	token = TokenPrefix + invite.ID + randomLetters(randomLength)
+	invite.password = invite.digest("password", passwordLetters(password))
+	invite.token = invite.digest("token", token)
+	return invite, token
 }
 
-// digest can be fast because passwords and tokens are random, and too long to search.
-func (e *Entry) digest(purpose, secret string) digest {
-	return sha256.Sum256([]byte("protect/v1/invite-" + purpose + "\x00" + string(e.Salt[:]) + secret))
+func randomLetters(length int) string { return strings.ToLower(rand.Text()[:length]) }
+
+// digest needs no slow hash, as passwords, tokens and claims are random and too long to search.
+func (s *Stored) digest(purpose, secret string) digest {
+	return sha256.Sum256([]byte("protect/v1/invite-" + purpose + "\x00" + string(s.salt[:]) + secret))
 }
 
 var ungrouped = strings.NewReplacer("-", "", " ", "")
@@ -73,124 +68,51 @@ func IsToken(text string) bool { return strings.HasPrefix(text, TokenPrefix) }
 // TokenNames reports whether a token is meant as that of the invite with this ID.
 func TokenNames(token, id string) bool { return id != "" && strings.HasPrefix(token, TokenPrefix+id) }
 
-// IDs are the IDs of a link's invites, end to end. They are no secret.
-type IDs string
-
-// Len is the number of invites.
-func (ids IDs) Len() int { return len(ids) / IDLength }
-
-// Has reports whether id is among them.
-func (ids IDs) Has(id string) bool {
-	for rest := string(ids); len(id) == IDLength && rest != ""; rest = rest[IDLength:] {
-		if rest[0] == id[0] && rest[:IDLength] == id {
-			return true
-		}
+func (s *Stored) encode() string {
+	b := make([]byte, 0, fixedSize+2+len(s.Name))
+	b = append(b, s.ID...)
+	b = append(b, s.salt[:]...)
+	b = append(b, s.password[:]...)
+	b = append(b, s.token[:]...)
+	b = binary.BigEndian.AppendUint32(b, s.MaxUses)
+	b = binary.BigEndian.AppendUint32(b, s.Uses)
+	for _, instant := range [...]int64{s.Created, s.Expires, s.FirstUsed, s.LastUsed} {
+		b = binary.BigEndian.AppendUint64(b, uint64(instant))
 	}
-	return false
+	b = binary.BigEndian.AppendUint16(b, uint16(len(s.Name)))
+	return string(append(b, s.Name...))
 }
 
-// List is an immutable list of invites, kept as stored so that a visit decodes
-// nothing. The zero List is empty.
-type List struct {
-	ids IDs
-	// stored is behind a pointer because fmt prints only the address of one.
-	stored *string
+// decode is given exactly one invite, whose size [Parse] has checked.
+func decode(data string) (s Stored) {
+	next := func(size int) string {
+		field := data[:size]
+		data = data[size:]
+		return field
+	}
+	s.ID = next(IDLength)
+	copy(s.salt[:], next(saltSize))
+	copy(s.password[:], next(sha256.Size))
+	copy(s.token[:], next(sha256.Size))
+	s.MaxUses = binary.BigEndian.Uint32([]byte(next(4)))
+	s.Uses = binary.BigEndian.Uint32([]byte(next(4)))
+	s.Created = decodeTime(next(8))
+	s.Expires = decodeTime(next(8))
+	s.FirstUsed = decodeTime(next(8))
+	s.LastUsed = decodeTime(next(8))
+	next(2) // the name's length
+	s.Name = data
+	return s
 }
 
-// Pack returns a list of at most Max entries, with names of at most 65,535 bytes.
-func Pack(entries []Entry) List {
-	if len(entries) == 0 {
-		return List{}
-	}
-	var ids []byte
-	data := []byte{byte(len(entries))}
-	for _, e := range entries {
-		data, _ = binary.Append(data, binary.BigEndian, &e.Fixed) // it has a fixed size
-		data = append(binary.BigEndian.AppendUint16(data, uint16(len(e.Name))), e.Name...)
-		ids = append(ids, e.ID[:]...)
-	}
-	return List{IDs(ids), new(string(data))}
-}
+func decodeTime(data string) int64 { return int64(binary.BigEndian.Uint64([]byte(data))) }
 
-// Parse reads the whole of data as a list with at least one entry.
-func Parse(data []byte) (List, error) {
-	if len(data) == 0 || data[0] == 0 || data[0] > Max {
-		return List{}, errMalformed
-	}
-	ids, rest := make([]byte, 0, int(data[0])*IDLength), data[1:]
-	for range data[0] {
-		size := entrySize(rest)
-		if size > len(rest) {
-			return List{}, errMalformed
-		}
-		ids, rest = append(ids, rest[:IDLength]...), rest[size:]
-	}
-	if len(rest) > 0 {
-		return List{}, errMalformed
-	}
-	return List{IDs(ids), new(string(data))}, nil
-}
-
-func entrySize(data []byte) int {
+// firstSize is the size of the invite that data starts with. If data is cut short, it is
+// more than len(data).
+func firstSize(data string) int {
 	if len(data) < fixedSize+2 {
 		return fixedSize + 2
 	}
-	return fixedSize + 2 + int(binary.BigEndian.Uint16(data[fixedSize:]))
+	nameLength := binary.BigEndian.Uint16([]byte(data[fixedSize : fixedSize+2]))
+	return fixedSize + 2 + int(nameLength)
 }
-
-// IDs returns the entries' IDs.
-func (l List) IDs() IDs { return l.ids }
-
-// Stored returns what Parse reads, or "" for an empty list.
-func (l List) Stored() string {
-	if l.stored == nil {
-		return ""
-	}
-	return *l.stored
-}
-
-// All yields the entries, oldest first.
-func (l List) All() iter.Seq[Entry] {
-	return func(yield func(Entry) bool) {
-		if l.stored == nil {
-			return
-		}
-		for rest := []byte((*l.stored)[1:]); len(rest) > 0; rest = rest[entrySize(rest):] {
-			e := Entry{Name: string(rest[fixedSize+2 : entrySize(rest)])}
-			_, _ = binary.Decode(rest, binary.BigEndian, &e.Fixed) // Parse has checked the size
-			if !yield(e) {
-				return
-			}
-		}
-	}
-}
-
-// ByPassword finds the invite that a typed password opens.
-func (l List) ByPassword(password string) (Entry, bool) {
-	const generatedLetters = 16
-	if l.stored == nil {
-		return Entry{}, false
-	}
-	if letters := passwordLetters(password); len(letters) == generatedLetters {
-		for e := range l.All() {
-			if e.Password.equal(e.digest("password", letters)) {
-				return e, true
-			}
-		}
-	}
-	return Entry{}, false
-}
-
-// ByToken finds the invite that a token opens.
-func (l List) ByToken(token string) (Entry, bool) {
-	if len(token) == TokenLength {
-		for e := range l.All() {
-			if TokenNames(token, string(e.ID[:])) {
-				return e, e.Token.equal(e.digest("token", token))
-			}
-		}
-	}
-	return Entry{}, false
-}
-
-func (d digest) equal(other digest) bool { return subtle.ConstantTimeCompare(d[:], other[:]) == 1 }

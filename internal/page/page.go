@@ -13,21 +13,34 @@ import (
 	"github.com/protect/protect"
 )
 
-//go:embed page.html
-var source string
+var (
+	//go:embed page.html
+	pageHTML string
+	//go:embed page.css
+	pageCSS string
+	//go:embed page.js
+	pageJS string
+)
 
-var pageTemplate = template.Must(template.New("page").Parse(compact(source)))
+var pageTemplate = parseTemplate()
 
-// compact joins the template's lines with nothing between them, and leaves out
-// indentation and the script's comments. So each statement there needs its semicolon.
-func compact(source string) string {
-	var joined strings.Builder
+func parseTemplate() *template.Template {
+	page := template.Must(template.New("page.html").Parse(unindent(pageHTML)))
+	template.Must(page.New("page.css").Parse(unindent(pageCSS)))
+	template.Must(page.New("page.js").Parse(unindent(pageJS)))
+	return page
+}
+
+// unindent leaves out indentation and empty lines, and html/template leaves out comments. That keeps
+// the page under 14 KB, which a new connection can send without waiting for an acknowledgement.
+func unindent(source string) string {
+	var kept strings.Builder
 	for line := range strings.Lines(source) {
-		if line = strings.TrimSpace(line); !strings.HasPrefix(line, "//") {
-			joined.WriteString(line)
+		if line = strings.TrimSpace(line); line != "" {
+			kept.WriteString(line + "\n")
 		}
 	}
-	return joined.String()
+	return kept.String()
 }
 
 // Page is what one response shows.
@@ -50,7 +63,9 @@ type Page struct {
 // a flood is shown one page over and over, and filling the template in costs more
 // than the rest of a refusal.
 type Renderer struct {
-	seed   maphash.Seed
+	seed maphash.Seed
+	// recent takes under 1 MB. With fewer places, a busy link's pages, one for each language and
+	// message, would keep pushing each other out.
 	recent [64]atomic.Pointer[rendered]
 }
 
@@ -65,8 +80,9 @@ func NewRenderer() *Renderer { return &Renderer{seed: maphash.MakeSeed()} }
 // Render returns the page's HTML in pieces, which are shared and must not be changed.
 // The nonce must be random letters and digits.
 func (r *Renderer) Render(p *Page) ([][]byte, error) {
-	key, nonce := *p, []byte(p.Nonce)
+	key := *p
 	key.Nonce = ""
+	nonce := []byte(p.Nonce)
 	slot := &r.recent[maphash.Comparable(r.seed, key)%uint64(len(r.recent))]
 	known := slot.Load()
 	if known == nil || known.page != key {
@@ -76,7 +92,7 @@ func (r *Renderer) Render(p *Page) ([][]byte, error) {
 		}
 		// A brand may be cut from the request, whose memory some frameworks reuse.
 		key.Name, key.Logo, key.Accent = strings.Clone(p.Name), strings.Clone(p.Logo), strings.Clone(p.Accent)
-		known = &rendered{key, bytes.Split(text.Bytes(), nonce)}
+		known = &rendered{page: key, parts: bytes.Split(text.Bytes(), nonce)}
 		slot.Store(known)
 	}
 	html := make([][]byte, 0, 2*len(known.parts))
@@ -86,44 +102,52 @@ func (r *Renderer) Render(p *Page) ([][]byte, error) {
 	return html[1:], nil
 }
 
+type templateData struct {
+	*Page
+	PIN, NSFW    bool
+	Form, Field  bool // whether there is a form, and whether that has more than its button
+	Title, Label string
+	DescribedBy  string       // the IDs of what a screen reader reads out with the field
+	LogoURL      template.URL // NewLook has limited its scheme
+}
+
 func (p *Page) templateData() *templateData {
+	onlyButton := p.Invite || p.Unlocked
 	data := &templateData{
-		Page: p, PIN: p.Type == protect.TypePIN, NSFW: p.Classification == protect.ClassNSFW,
+		Page:    p,
+		PIN:     p.Type == protect.TypePIN,
+		NSFW:    p.Classification == protect.ClassNSFW,
+		Field:   p.Type != "" && !onlyButton && !p.Card,
+		Title:   p.title(),
+		Label:   p.Text.PasswordLabel,
 		LogoURL: template.URL(p.Logo),
-		Title:   p.Text.PasswordTitle, Label: p.Text.PasswordLabel,
 	}
-	data.Button = p.Invite || p.Unlocked
-	data.Field = p.Type != "" && !data.Button && !p.Card
-	data.Form = data.Field || data.Button
-	if p.Unlocked {
-		data.Title = p.Text.UnlockedTitle
-	} else if p.Invite {
-		data.Title = p.Text.InviteTitle
-	} else if data.PIN {
-		data.Title, data.Label = p.Text.PINTitle, p.Text.PINLabel
-	} else if p.Type == "" {
-		data.Title = p.Text.UnavailableTitle
+	data.Form = data.Field || onlyButton
+	if data.PIN {
+		data.Label = p.Text.PINLabel
 	}
+	var describedBy []string
+	if p.Message != "" {
+		describedBy = append(describedBy, "message")
+	}
+	if p.Hint != "" {
+		describedBy = append(describedBy, "hint")
+	}
+	data.DescribedBy = strings.Join(describedBy, " ")
 	return data
 }
 
-type templateData struct {
-	*Page
-	PIN, NSFW, Form, Field, Button bool
-	Title, Label                   string
-	LogoURL                        template.URL // NewLook has limited its scheme
-}
-
-// ContentSecurityPolicy allows a host's own page its own origin's files. It has no
-// form-action, which would block the redirect that follows the post.
-func (p *Page) ContentSecurityPolicy(custom bool, frameAncestors string) string {
-	own, images := "", "data:"
-	if custom {
-		own = " 'self'; font-src 'self'"
+func (p *Page) title() string {
+	switch {
+	case p.Unlocked:
+		return p.Text.UnlockedTitle
+	case p.Invite:
+		return p.Text.InviteTitle
+	case p.Type == protect.TypePIN:
+		return p.Text.PINTitle
+	case p.Type == "":
+		return p.Text.UnavailableTitle
+	default:
+		return p.Text.PasswordTitle
 	}
-	if custom || p.Logo != "" {
-		images += " 'self'" + p.logoOrigin
-	}
-	return "default-src 'none'; base-uri 'none'; frame-ancestors " + frameAncestors + "; img-src " + images +
-		"; script-src 'nonce-" + p.Nonce + "'; style-src 'nonce-" + p.Nonce + "'" + own
 }

@@ -38,14 +38,15 @@ func TestSlotsComeInOrderAndLeaveNothingBehind(t *testing.T) {
 	})
 }
 
-func TestWaitEndsWithTheContextsCause(t *testing.T) {
+func TestWaitEndsWithTheContextsErrorAndNotItsCause(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		q, busy := new(Semaphores), errors.New("busy")
 		first := take(t, q, "a")
 		ctx, cancel := context.WithTimeoutCause(t.Context(), time.Second, busy)
 		defer cancel()
 		_, err := q.Acquire(ctx, Limit{Key: "free", Size: 1}, Limit{Key: "a", Size: 1})
-		assert.Equal(t, busy, err)
+		assert.Equal(t, context.DeadlineExceeded, err)
+		assert.Equal(t, context.DeadlineExceeded, Sleep(ctx, time.Hour))
 		first.Release()
 		assert.Empty(t, q.byName)
 	})

@@ -27,21 +27,28 @@ func (p Problem) Error() string { return p.Message }
 
 // Refusals that more than one package gives.
 var (
-	TooLarge    = Problem{Status: http.StatusRequestEntityTooLarge, Code: "body_too_large", Message: "The request body is larger than 16 KiB."}
-	CrossOrigin = Problem{Status: http.StatusForbidden, Code: "cross_origin", Message: "Requests from another site are not accepted."}
-	BadToken    = Problem{Status: http.StatusForbidden, Code: "invalid_token", Message: "The token is missing, invalid, expired or revoked."}
-	WrongSecret = Problem{Status: http.StatusForbidden, Code: "wrong_password", Message: "The password or PIN is wrong."}
+	TooLarge    = newProblem(http.StatusRequestEntityTooLarge, "body_too_large", "The request body is larger than 16 KiB.")
+	CrossOrigin = newProblem(http.StatusForbidden, "cross_origin", "Requests from another site are not accepted.")
+	BadToken    = newProblem(http.StatusForbidden, "invalid_token", "The token is missing, invalid, expired or revoked.")
+	WrongSecret = newProblem(http.StatusForbidden, "wrong_password", "The password or PIN is wrong.")
 
-	InviteUsedUp    = Problem{Status: http.StatusForbidden, Code: "invite_used_up", Message: "The invite has no uses left."}
-	InviteExpired   = Problem{Status: http.StatusForbidden, Code: "invite_expired", Message: "The invite has expired."}
-	InviteWithdrawn = Problem{Status: http.StatusForbidden, Code: "invite_withdrawn", Message: "The invite was withdrawn."}
-	LinkInactive    = Problem{Status: http.StatusLocked, Code: "inactive", Message: "The link is paused or has expired. The invite was not used."}
+	InviteUsedUp    = newProblem(http.StatusForbidden, "invite_used_up", "The invite has no uses left.")
+	InviteExpired   = newProblem(http.StatusForbidden, "invite_expired", "The invite has expired.")
+	InviteWithdrawn = newProblem(http.StatusForbidden, "invite_withdrawn", "The invite was withdrawn.")
+
+	LinkInactive = newProblem(http.StatusLocked, "inactive", "The link is paused or has expired. The invite was not used.")
 
 	Unavailable = Problem{
-		Status: http.StatusServiceUnavailable, Code: "unavailable", RetryAfter: 5 * time.Second,
-		Message: "The service is unavailable. Try again shortly.",
+		Status:     http.StatusServiceUnavailable,
+		Code:       "unavailable",
+		Message:    "The service is unavailable. Try again shortly.",
+		RetryAfter: 5 * time.Second,
 	}
 )
+
+func newProblem(status int, code, message string) Problem {
+	return Problem{Status: status, Code: code, Message: message}
+}
 
 // The codes of refusals whose message varies.
 const (
@@ -56,6 +63,10 @@ func Invalid(field, message string) Problem {
 
 // From maps an error to a refusal. An unknown error is a 503 without its text.
 func From(err error) Problem {
+	// A fault's cause may wrap anything, and none of that is the gate's decision.
+	if errors.Is(err, protect.ErrUnavailable) {
+		return Unavailable
+	}
 	if p, ok := errors.AsType[Problem](err); ok {
 		return p
 	}
@@ -80,11 +91,11 @@ func From(err error) Problem {
 	case errors.Is(err, protect.ErrWrongSecret):
 		return WrongSecret
 	case errors.Is(err, protect.ErrUnprotected):
-		return Problem{Status: http.StatusBadRequest, Code: "not_protected", Message: "The link has no password or PIN."}
+		return newProblem(http.StatusBadRequest, "not_protected", "The link has no password or PIN.")
 	case errors.Is(err, protect.ErrNotFound):
-		return Problem{Status: http.StatusNotFound, Code: "not_found", Message: "There is no such link."}
+		return newProblem(http.StatusNotFound, "not_found", "There is no such link.")
 	case errors.Is(err, protect.ErrConflict):
-		return Problem{Status: http.StatusConflict, Code: "conflict", Message: "The link's protection was changed by another request."}
+		return newProblem(http.StatusConflict, "conflict", "The link's protection was changed by another request.")
 	case errors.Is(err, protect.ErrInvalidToken):
 		return BadToken
 	}

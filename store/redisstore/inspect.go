@@ -77,12 +77,14 @@ func (c inspection) checkACL(ctx context.Context) error {
 		return err
 	}
 	missing := strings.Join(slices.Compact(slices.Sorted(slices.Values(slices.Concat(records, counters)))), " ")
-	cannotRead := slices.ContainsFunc(records, func(rule string) bool { return !slices.Contains([]string{"+exists", "+hset", "+del"}, rule) })
+	notNeededToRead := []string{"+exists", "+hset", "+del"}
+	cannotRead := slices.ContainsFunc(records, func(rule string) bool { return !slices.Contains(notNeededToRead, rule) })
 	if cannotRead && len(counters) > 0 {
 		return fmt.Errorf("the Redis user lacks %s; grant that with ACL SETUSER", missing)
 	}
 	if missing != "" {
-		c.logger.WarnContext(ctx, "protect: the Redis user lacks ACL rules, and calls that need them will fail", "missing", missing)
+		c.logger.WarnContext(ctx, "protect: the Redis user lacks ACL rules, and calls that need them will fail",
+			"missing", missing)
 	}
 	return nil
 }
@@ -99,7 +101,10 @@ func (c inspection) missingRules(ctx context.Context, keyPrefix string, commands
 		args = append(args, command)
 	}
 	var missing []string
-	for _, cmd := range []*redis.Cmd{aclScript.EvalSha(ctx, c.node, keys, args...), aclScript.Eval(ctx, c.node, keys, args...)} {
+	// A script is run by either of two commands, and the user needs both.
+	byDigest := aclScript.EvalSha(ctx, c.node, keys, args...)
+	byText := aclScript.Eval(ctx, c.node, keys, args...)
+	for _, cmd := range []*redis.Cmd{byDigest, byText} {
 		rules, err := cmd.StringSlice()
 		switch {
 		case err == nil || redis.HasErrorPrefix(err, "NOSCRIPT"):
@@ -131,7 +136,8 @@ const requireRecord = "; a link whose record is lost becomes public unless prote
 func (c inspection) warnOfDataLoss(ctx context.Context) {
 	info, err := c.node.Info(ctx).Result()
 	if err != nil {
-		c.logger.WarnContext(ctx, "protect: cannot tell whether Redis evicts or persists keys"+requireRecord, "error", err)
+		c.logger.WarnContext(ctx, "protect: cannot tell whether Redis evicts or persists keys"+requireRecord,
+			"error", err)
 		return
 	}
 	settings := map[string]string{}
@@ -140,9 +146,11 @@ func (c inspection) warnOfDataLoss(ctx context.Context) {
 		settings[name] = value
 	}
 	policy := settings["maxmemory_policy"]
-	keepsRecords := policy == "noeviction" || strings.HasPrefix(policy, "volatile-") || strings.HasPrefix(policy, "allkeys-") && settings["maxmemory"] == "0"
+	keepsRecords := policy == "noeviction" || strings.HasPrefix(policy, "volatile-") ||
+		strings.HasPrefix(policy, "allkeys-") && settings["maxmemory"] == "0"
 	if !keepsRecords {
-		c.logger.WarnContext(ctx, "protect: Redis may evict records (set maxmemory-policy noeviction)"+requireRecord, "policy", policy)
+		c.logger.WarnContext(ctx, "protect: Redis may evict records (set maxmemory-policy noeviction)"+requireRecord,
+			"policy", policy)
 	}
 	if settings["aof_enabled"] != "1" {
 		c.logger.WarnContext(ctx, "protect: Redis may lose records in a restart (set appendonly yes)"+requireRecord)

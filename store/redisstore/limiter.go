@@ -1,7 +1,6 @@
 package redisstore
 
 import (
-	"cmp"
 	"context"
 	_ "embed"
 	"errors"
@@ -17,22 +16,25 @@ var limiterSource string
 
 var limiterScript = newScript(limiterSource)
 
-// What the script answers, other than a wait.
+// What the script returns for a step, other than a wait.
 const (
 	granted    = -1
 	unreadable = -2
 )
 
-// indexName stands where a client would in a key, and can be none.
+// indexName takes a client's place in the key of a group's list of lockouts. No client has such a name.
 const indexName = "#lockouts"
 
-var errUnreadable = errors.New("redisstore: a guess counter is unreadable")
+var (
+	errUnreadable   = errors.New("redisstore: a guess counter is unreadable")
+	errForeignReply = errors.New("redisstore: the reply to a limiter step is not the script's")
+)
 
 // step is one action of the script on some counters, and its result.
 type step struct {
 	protect.Reservation
 	action string
-	answer int64
+	result int64             // granted, unreadable, or the milliseconds to wait
 	locked []protect.Lockout // those that "fail" began, or that "inspect" found
 }
 
@@ -42,7 +44,8 @@ func (s *Store) Reserve(ctx context.Context, r protect.Reservation) (protect.Ver
 	if err != nil {
 		return protect.Verdict{}, err
 	}
-	return protect.Verdict{Granted: taken.answer == granted, RetryAfter: time.Duration(max(taken.answer, 0)) * time.Millisecond}, nil
+	wait := time.Duration(max(taken.result, 0)) * time.Millisecond
+	return protect.Verdict{Granted: taken.result == granted, RetryAfter: wait}, nil
 }
 
 // Settle implements [protect.Limiter].
@@ -52,12 +55,13 @@ func (s *Store) Settle(ctx context.Context, r protect.Reservation, failed bool) 
 		action = "fail"
 	}
 	taken, err := s.step(ctx, action, r)
-	for _, lockout := range taken.locked {
-		if r.OnLockout != nil {
-			r.OnLockout(lockout)
-		}
+	if err != nil || r.OnLockout == nil {
+		return err
 	}
-	return err
+	for _, begun := range taken.locked {
+		r.OnLockout(begun)
+	}
+	return nil
 }
 
 var indexScript = newScript(`return redis.call('HGETALL', KEYS[1])`)
@@ -65,7 +69,9 @@ var indexScript = newScript(`return redis.call('HGETALL', KEYS[1])`)
 // Lockouts implements [protect.LockoutLimiter]. It finds clients through an index that
 // each step keeps, so a lockout that an older release began is listed once this one has
 // refused that client.
-func (s *Store) Lockouts(ctx context.Context, group string, counter func(client string) protect.Counter) ([]protect.Lockout, error) {
+func (s *Store) Lockouts(
+	ctx context.Context, group string, counter func(client string) protect.Counter,
+) ([]protect.Lockout, error) {
 	index, err := s.router.run(ctx, indexScript, []string{s.counterKey(group, indexName)}).StringSlice()
 	if err != nil {
 		return nil, err
@@ -90,21 +96,26 @@ func (s *Store) step(ctx context.Context, action string, r protect.Reservation) 
 	if slotIsMoving(err) {
 		return s.stepEachCounter(ctx, action, r)
 	}
-	return taken, cmp.Or(err, taken.fault())
+	if err != nil {
+		return step{}, err
+	}
+	return taken, taken.fault()
 }
 
 func (one step) fault() error {
-	if one.answer == unreadable {
+	if one.result == unreadable {
 		return errUnreadable
 	}
 	return nil
 }
 
-// stepEachCounter is for a migrating slot, where no node runs a script unless it
-// has all of its keys. A reservation still needs a hold on every counter, so no
-// limit is passed; holds that it has to refund only make others wait a moment.
+// stepEachCounter takes a step one counter at a time. That is needed while a cluster migrates the
+// link's slot, as no node then runs a script unless it has all of the script's keys.
+//
+// No limit is passed: a reservation is still granted only with a hold on every counter. If one
+// refuses, the holds on the others are refunded, and have only made other attempts wait a moment.
 func (s *Store) stepEachCounter(ctx context.Context, action string, r protect.Reservation) (step, error) {
-	whole := step{answer: granted}
+	whole := step{result: granted}
 	var held []protect.Reservation
 	for _, counter := range r.Counters {
 		part := r
@@ -113,25 +124,30 @@ func (s *Store) stepEachCounter(ctx context.Context, action string, r protect.Re
 		if err != nil {
 			return step{}, err
 		}
-		if taken.answer == granted {
+		if taken.result == granted {
 			held = append(held, part)
 		}
-		whole.answer, whole.locked = max(whole.answer, taken.answer), append(whole.locked, taken.locked...)
+		whole.result = max(whole.result, taken.result) // any wait outranks granted
+		whole.locked = append(whole.locked, taken.locked...)
 	}
-	if whole.answer != granted {
-		for _, part := range held {
-			if _, err := s.stepAlone(ctx, "refund", part); err != nil {
-				return step{}, err
-			}
+	if whole.result == granted {
+		return whole, nil
+	}
+	for _, part := range held {
+		if _, err := s.stepAlone(ctx, "refund", part); err != nil {
+			return step{}, err
 		}
 	}
 	return whole, nil
 }
 
+// stepAlone leaves out the list of lockouts, which is a second key. A later step brings it up to date.
 func (s *Store) stepAlone(ctx context.Context, action string, r protect.Reservation) (step, error) {
 	steps := []step{{Reservation: r, action: action}}
-	err := s.runSteps(ctx, steps, nil) // without the index, which a later step mends
-	return steps[0], cmp.Or(err, steps[0].fault())
+	if err := s.runSteps(ctx, steps, nil); err != nil {
+		return step{}, err
+	}
+	return steps[0], steps[0].fault()
 }
 
 // counterKey has braces, which put all of a link's counters in one cluster slot.
@@ -145,35 +161,48 @@ func (s *Store) takeSteps(ctx context.Context, steps []step) error {
 }
 
 func (s *Store) runSteps(ctx context.Context, steps []step, indexKey []string) error {
-	var keys []string
-	var args []any
-	indexes, numbers := map[string]int{}, 0
-	for _, one := range steps {
-		args = append(args, one.action, "hold:"+strconv.FormatUint(one.ID, 16), one.Lease.Milliseconds(), len(one.Counters))
-		for _, c := range one.Counters {
-			if indexes[c.Client] == 0 {
-				keys = append(keys, s.counterKey(one.Group, c.Client))
-				indexes[c.Client] = len(keys)
-			}
-			args = append(args, indexes[c.Client], c.Failures, c.Window.Milliseconds())
-		}
-		numbers += 1 + len(one.Counters)
-	}
-	answers, err := s.router.run(ctx, limiterScript, append(keys, indexKey...), args...).Int64Slice()
+	keys, args := s.encodeSteps(steps)
+	reply, err := s.router.run(ctx, limiterScript, append(keys, indexKey...), args...).Int64Slice()
 	if err != nil {
 		return err
 	}
-	if len(answers) != numbers {
-		return errors.New("redisstore: the reply to a limiter step is not the script's")
+	return decodeResults(steps, reply)
+}
+
+// encodeSteps returns the script's KEYS and ARGV, which limiter.lua describes.
+func (s *Store) encodeSteps(steps []step) (keys []string, args []any) {
+	keyNumbers := map[string]int{} // from 1, as Lua counts
+	for _, one := range steps {
+		hold := "hold:" + strconv.FormatUint(one.ID, 16)
+		args = append(args, one.action, hold, one.Lease.Milliseconds(), len(one.Counters))
+		for _, c := range one.Counters {
+			if keyNumbers[c.Client] == 0 {
+				keys = append(keys, s.counterKey(one.Group, c.Client))
+				keyNumbers[c.Client] = len(keys)
+			}
+			args = append(args, keyNumbers[c.Client], c.Failures, c.Window.Milliseconds())
+		}
 	}
+	return keys, args
+}
+
+// decodeResults reads, for each step, its result and then one wait for each of its counters.
+func decodeResults(steps []step, reply []int64) error {
 	for i := range steps {
 		one := &steps[i]
-		for at, wait := range answers[1 : 1+len(one.Counters)] {
-			if wait > 0 {
-				one.locked = append(one.locked, protect.Lockout{Client: one.Counters[at].Client, Until: time.Now().Add(time.Duration(wait) * time.Millisecond)})
+		if len(reply) < 1+len(one.Counters) {
+			return errForeignReply
+		}
+		one.result = reply[0]
+		for at, counter := range one.Counters {
+			if wait := time.Duration(reply[1+at]) * time.Millisecond; wait > 0 {
+				one.locked = append(one.locked, protect.Lockout{Client: counter.Client, Until: time.Now().Add(wait)})
 			}
 		}
-		one.answer, answers = answers[0], answers[1+len(one.Counters):]
+		reply = reply[1+len(one.Counters):]
+	}
+	if len(reply) > 0 {
+		return errForeignReply
 	}
 	return nil
 }

@@ -122,7 +122,7 @@ local function save(c)
   redis.call('PEXPIREAT', c.key, expires)
 end
 
-local counters, answers, at = {}, {}, 1
+local counters, results, at = {}, {}, 1
 while at <= #ARGV do
   local action, hold, lease, own, unreadable = ARGV[at], ARGV[at + 1], tonumber(ARGV[at + 2]), {}, false
   for i = 1, tonumber(ARGV[at + 3]) do
@@ -133,11 +133,11 @@ while at <= #ARGV do
     unreadable = unreadable or own[i].unreadable
   end
   at = at + 4 + 3 * #own
-  local answer, waits = 0, {}
+  local result, waits = 0, {}
   if unreadable then
-    answer = UNREADABLE
+    result = UNREADABLE
   elseif action == 'reserve' then
-    answer = reserve(own, hold, lease)
+    result = reserve(own, hold, lease)
   elseif action == 'inspect' then
     for i, c in ipairs(own) do
       waits[i] = c.failures >= c.limit and c.ends - now
@@ -149,9 +149,9 @@ while at <= #ARGV do
   else
     settle(own, hold, action == 'fail', waits)
   end
-  table.insert(answers, answer)
+  table.insert(results, result)
   for i = 1, #own do
-    table.insert(answers, waits[i] or 0)
+    table.insert(results, waits[i] or 0)
   end
 end
 for _, c in ipairs(counters) do
@@ -162,4 +162,4 @@ for _, c in ipairs(counters) do
     addToIndex(KEYS[#counters + 1], c)
   end
 end
-return answers
+return results

@@ -1,14 +1,15 @@
 package redisstore
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/redis/go-redis/v9"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/backend"
 )
 
 // Absence has a reply of its own. It cannot be nil, which go-redis also reports
@@ -33,23 +34,28 @@ type lookUp struct {
 func (l lookUp) name() string { return l.key }
 
 // Get implements [protect.Store].
-func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
+func (s *Store) Get(ctx context.Context, linkID string) (protect.Record, error) {
 	key := s.recordKey(linkID)
 	batchKey := key // one slow node must not hold up the keys of another
 	if s.router.single != nil {
 		batchKey = ""
 	}
-	found, err := s.reads.Do(ctx, batchKey, lookUp{key: key})
-	if err = cmp.Or(err, found.err); err != nil {
-		return record, err
+	// A client's error must never pass for our word that there is no record.
+	result, err := s.reads.Do(ctx, batchKey, lookUp{key: key})
+	if err != nil {
+		return protect.Record{}, backend.TextOnly(err, protect.ErrNotFound)
 	}
-	if found.reply == "absent" {
-		return record, protect.ErrNotFound
+	if result.err != nil {
+		return protect.Record{}, backend.TextOnly(result.err, protect.ErrNotFound)
 	}
-	data, ok := strings.CutPrefix(found.reply, "found:")
+	if result.reply == "absent" {
+		return protect.Record{}, protect.ErrNotFound
+	}
+	data, ok := strings.CutPrefix(result.reply, "found:")
 	if !ok {
-		return record, errors.New("redisstore: the reply to a read is not the script's")
+		return protect.Record{}, errors.New("redisstore: the reply to a read is not the script's")
 	}
+	var record protect.Record
 	err = record.UnmarshalBinary([]byte(data))
 	return record, err
 }
@@ -77,13 +83,11 @@ func (s *Store) readKeys(ctx context.Context, keys []string) ([]*redis.Cmd, erro
 	}
 	return await(ctx, func() ([]*redis.Cmd, error) {
 		replies := s.pipeline(ctx, keys, (*redis.Script).EvalSha)
-		for _, reply := range replies {
-			if redis.HasErrorPrefix(reply.Err(), "NOSCRIPT") {
-				replies = s.pipeline(ctx, keys, (*redis.Script).Eval)
-				break
-			}
+		if slices.ContainsFunc(replies, scriptIsUnknown) {
+			replies = s.pipeline(ctx, keys, (*redis.Script).Eval)
 		}
-		// A damaged record fails only itself, and its script has passed the check.
+		// Only the first script checks that the server is a primary, so its failure is everybody's.
+		// WRONGTYPE comes after that check, and is about one damaged record alone.
 		if err := replies[0].Err(); err != nil && !strings.Contains(err.Error(), "WRONGTYPE") {
 			return nil, err
 		}
@@ -91,12 +95,16 @@ func (s *Store) readKeys(ctx context.Context, keys []string) ([]*redis.Cmd, erro
 	})
 }
 
+func scriptIsUnknown(reply *redis.Cmd) bool { return redis.HasErrorPrefix(reply.Err(), "NOSCRIPT") }
+
 type evaluate = func(*redis.Script, context.Context, redis.Scripter, []string, ...any) *redis.Cmd
 
 func (s *Store) pipeline(ctx context.Context, keys []string, eval evaluate) []*redis.Cmd {
-	pipe, script, replies := s.router.single.Pipeline(), getScript, make([]*redis.Cmd, len(keys))
-	for i := range keys {
-		replies[i], script = eval(script, ctx, pipe, keys[i:i+1]), uncheckedGetScript
+	pipe := s.router.single.Pipeline()
+	replies := make([]*redis.Cmd, len(keys))
+	replies[0] = eval(getScript, ctx, pipe, keys[:1])
+	for i := 1; i < len(keys); i++ {
+		replies[i] = eval(uncheckedGetScript, ctx, pipe, keys[i:i+1])
 	}
 	_, _ = pipe.Exec(ctx) // each reply has its own error
 	return replies

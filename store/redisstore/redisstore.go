@@ -1,6 +1,6 @@
 // Package redisstore keeps records and guess counters in Redis 5 or later, on one
 // node, under Sentinel, on Redis Cluster or on a Ring, through a client that the host
-// opens. A replica never answers, and a Ring's keys never move to another shard.
+// opens. Nothing is read from a replica, and a Ring's keys never move to another shard.
 //
 // Records never expire, but Redis may still evict them or lose them in a restart,
 // and a link without a record is public. Set [protect.Config.RequireRecord].
@@ -28,6 +28,8 @@ type Config struct {
 	Logger *slog.Logger
 }
 
+// batchSize is the most calls that share a round trip. Redis runs nothing else during a script, so
+// more would hold up its other clients for longer. With fewer, a crowd would take more round trips.
 const batchSize = 256
 
 // Store is a [protect.Store] and a [protect.LockoutLimiter]. A gate that is given it as
@@ -48,7 +50,7 @@ redis.call('HSET', KEYS[1], 'revision', ARGV[2], 'record', ARGV[3])
 return 1`)
 )
 
-// New checks that Redis answers, is no replica and lets the user run the store's
+// New checks that Redis responds, is no replica and lets the user run the store's
 // commands, warns if its settings could lose records, and returns a store. It
 // changes no data. The client stays the host's to close.
 func New(ctx context.Context, client redis.UniversalClient, cfg Config) (*Store, error) {
@@ -78,7 +80,8 @@ func newStore(client redis.UniversalClient, cfg Config) (*Store, error) {
 		return nil, errors.New("redisstore: client is nil; make one with redis.NewUniversalClient")
 	}
 	if strings.ContainsAny(cfg.Prefix, "{}") {
-		return nil, errors.New("redisstore: Config.Prefix has a brace, which would change how Redis Cluster places keys; remove it")
+		return nil, errors.New("redisstore: Config.Prefix has a brace, which would change how Redis Cluster " +
+			"places keys; remove it")
 	}
 	router, err := newRouter(client)
 	if err != nil {
@@ -98,14 +101,19 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	written, err := s.router.run(ctx, putScript, []string{s.recordKey(linkID)}, previous, record.Revision(), untraced(data)).Bool()
-	if err == nil && !written {
+	keys := []string{s.recordKey(linkID)}
+	written, err := s.router.run(ctx, putScript, keys, previous, record.Revision(), untraced(data)).Bool()
+	if err != nil {
+		return err
+	}
+	if !written {
 		return protect.ErrConflict
 	}
-	return err
+	return nil
 }
 
-// untraced is an argument that Redis gets, and a command's text, as tracers record it, does not.
+// untraced is an argument that Redis gets in full, but that shows as "[redacted]" to a tracer that
+// prints commands. A record holds a hash.
 type untraced []byte
 
 func (u untraced) MarshalBinary() ([]byte, error) { return u, nil }

@@ -78,7 +78,8 @@ func (p *pinnedRing) owner(key string) (*redis.Client, error) {
 		return nil, err
 	}
 	if current[name] != (shard{pinned.shards[name].addr, chosen}) {
-		return nil, fmt.Errorf("redisstore: Ring shard %q is down, or SetAddrs has given its keys to another server", name)
+		return nil, fmt.Errorf("redisstore: Ring shard %q is down, or SetAddrs has given its keys to another server",
+			name)
 	}
 	return chosen, nil
 }
@@ -92,8 +93,8 @@ func hashTag(key string) string {
 	return key
 }
 
-// claim marks the scripts run with the returned context as this store's.
-func (p *pinnedRing) claim(ctx context.Context) context.Context {
+// mark returns a context that tells ProcessHook that a script is this store's.
+func (p *pinnedRing) mark(ctx context.Context) context.Context {
 	return context.WithValue(ctx, p, true)
 }
 
@@ -170,7 +171,8 @@ type shard struct {
 // follow SetAddrs. A layout that it does not know is an error.
 func ringShards(ring *redis.Ring) (map[string]shard, error) {
 	unknownLayout := func() error {
-		return fmt.Errorf("redisstore: cannot list the shards of a Ring in go-redis %s; upgrade protect, or use another kind of client", redis.Version())
+		return fmt.Errorf("redisstore: cannot list the shards of a Ring in go-redis %s; "+
+			"upgrade protect, or use another kind of client", redis.Version())
 	}
 	sharding := field(reflect.ValueOf(ring), "sharding")
 	mu, list := field(sharding, "mu"), field(sharding, "shards")

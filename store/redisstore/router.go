@@ -18,6 +18,8 @@ var primaryOnly string
 // which a cluster client sends there whatever its read routing.
 func newScript(source string) *redis.Script { return redis.NewScript(primaryOnly + source) }
 
+// The pauses double, and add up to a third of a second. That is enough for a cluster to move one
+// key, and well within a call's deadline.
 const (
 	maxSlotRetries = 5
 	slotRetryPause = 10 * time.Millisecond
@@ -35,9 +37,8 @@ type router struct {
 func newRouter(client redis.UniversalClient) (*router, error) {
 	r := &router{client: client}
 	if single, ok := client.(*redis.Client); ok {
-		// Under Sentinel, finding the primary has time-outs of its own.
-		o := single.Options()
-		r.single, r.heedsDeadlines = single, o.ContextTimeoutEnabled && o.ReadTimeout >= 0 && o.WriteTimeout >= 0 && o.Addr != "FailoverClient"
+		r.single = single
+		r.heedsDeadlines = heedsDeadlines(single.Options())
 	}
 	for _, ring := range unwrap[redis.Ring](client) {
 		pinned, err := pinRing(ring)
@@ -49,11 +50,16 @@ func newRouter(client redis.UniversalClient) (*router, error) {
 	return r, nil
 }
 
+func heedsDeadlines(o *redis.Options) bool {
+	underSentinel := o.Addr == "FailoverClient" // where finding the primary has timeouts of its own
+	return o.ContextTimeoutEnabled && o.ReadTimeout >= 0 && o.WriteTimeout >= 0 && !underSentinel
+}
+
 // run runs script, whose keys must share a node and, in a cluster, a slot. While
 // that slot migrates, only a script with one key is sure to run: see [slotIsMoving].
 func (r *router) run(ctx context.Context, script *redis.Script, keys []string, args ...any) *redis.Cmd {
 	for _, ring := range r.rings {
-		ctx = ring.claim(ctx)
+		ctx = ring.mark(ctx)
 	}
 	call := func() (*redis.Cmd, error) {
 		for retry := 0; ; retry++ {
@@ -82,8 +88,11 @@ func (r *router) run(ctx context.Context, script *redis.Script, keys []string, a
 // slotIsMoving reports whether a cluster declined to run a script because of a
 // migration. go-redis passes on whichever reply used up its last redirect.
 func slotIsMoving(err error) bool {
-	return err != nil &&
-		(redis.HasErrorPrefix(err, "TRYAGAIN ") || redis.HasErrorPrefix(err, "ASK ") || redis.HasErrorPrefix(err, "MOVED "))
+	if err == nil {
+		return false
+	}
+	return redis.HasErrorPrefix(err, "TRYAGAIN ") || redis.HasErrorPrefix(err, "ASK ") ||
+		redis.HasErrorPrefix(err, "MOVED ")
 }
 
 // await returns when ctx ends, which go-redis does only with some options and never

@@ -1,7 +1,6 @@
 package sqlstore
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -16,25 +15,31 @@ import (
 	"github.com/protect/protect/internal/queue"
 )
 
-// maxUnpooledReads keeps reads that cannot be shared from opening a connection each.
+// maxUnpooledReads bounds the reads under way on a pool that the host has left unbounded. With more,
+// a burst of reads that cannot be shared could use up the server's connections. With fewer, they
+// would wait for each other's round trips.
 const maxUnpooledReads = 16
 
-var errUnproven = errors.New("sqlstore: the database's answer is not a fresh one to this query; " +
+var errUnproven = errors.New("sqlstore: the database's response is not a fresh one to this query; " +
 	"MySQL needs autocommit=1, and docs/storage.md has the settings for a pooler")
 
-// table is a SELECT of keys, values and numbers. Its last row has no key, and the proof.
-type table string
+// keyedQuery is a SELECT of a key, a value and a number, for the rows with certain keys. One more
+// row has NULL for its key, and the proof for its number.
+type keyedQuery string
 
 const (
-	proofRow            = " UNION ALL SELECT NULL, NULL, {proof}"
-	recordsQuery  table = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
-	countersQuery table = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
-	// oneRecordQuery has its value in the proof's row. A UNION costs a lone visitor a fifth more.
-	oneRecordQuery table = "SELECT NULL AS k, (SELECT record FROM protect_records WHERE link_id IN {keys}) AS r, {proof}"
+	proofRow = " UNION ALL SELECT NULL, NULL, {proof}"
+
+	recordsQuery  keyedQuery = "SELECT link_id, record, 0 FROM protect_records WHERE link_id IN {keys}" + proofRow
+	countersQuery keyedQuery = "SELECT name, state, {now} FROM protect_counters WHERE name IN {keys}" + proofRow
+	// oneRecordQuery has only the proof's row, with the record as its value. A UNION would make
+	// a lone visitor's read a fifth slower.
+	oneRecordQuery keyedQuery = "SELECT NULL AS k, " +
+		"(SELECT record FROM protect_records WHERE link_id IN {keys}) AS r, {proof}"
 )
 
-// answer is a read's result. A key that is not in values is proven absent.
-type answer struct {
+// readResult is what a keyedQuery found. A key that is not in values is proven absent.
+type readResult struct {
 	values map[string][]byte
 	now    int64 // the database's clock, if any counter was found
 }
@@ -44,92 +49,126 @@ type querier interface {
 }
 
 // read fetches rows by their keys, which must be sorted, outside any transaction.
-func (s *Store) read(ctx context.Context, from table, keys []string) (answer, error) {
+func (s *Store) read(ctx context.Context, query keyedQuery, keys []string) (readResult, error) {
 	if s.poolIsUnbounded {
 		slot, err := s.semaphores.Acquire(ctx, queue.Limit{Kind: "reads", Size: maxUnpooledReads})
 		if err != nil {
-			return answer{}, err
+			return readResult{}, err
 		}
 		defer slot.Release()
 	}
-	var found answer
+	var found readResult
 	err := s.call(ctx, func() (err error) {
-		found, err = s.readOn(ctx, s.db, from, keys)
+		found, err = s.readOn(ctx, s.db, query, keys)
 		return err
 	})
 	if err != nil {
-		return answer{}, err
+		return readResult{}, err
 	}
 	return found, nil
 }
 
-// readOn never takes "no row" for "none stored". Each query also selects a
-// number drawn for it, and an answer without that number is an error: it was cut
-// short, or it belongs to another statement.
-func (s *Store) readOn(ctx context.Context, on querier, from table, keys []string) (answer, error) {
+// readOn runs a keyedQuery.
+//
+// A missing row makes a link public, so "no row came back" is not enough. Rows can also be missing
+// because a response was cut short, or because a pooler gave us the response to another statement.
+// Each query therefore selects a random number too, and a response without it is an error.
+func (s *Store) readOn(ctx context.Context, on querier, query keyedQuery, keys []string) (readResult, error) {
 	nonce := newNonce()
-	rows, err := s.query(ctx, on, from, keys, nonce)
+	rows, err := s.query(ctx, on, query, keys, nonce)
 	if err != nil {
-		return answer{}, err
+		return readResult{}, err
 	}
 	defer func() { _ = rows.Close() }()
-	found, proven := answer{values: map[string][]byte{}}, false
+
+	found := readResult{values: make(map[string][]byte, len(keys))}
+	proven := false
+	var key sql.NullString
+	var value sql.Null[[]byte]
+	var number int64
 	for rows.Next() {
-		var key sql.NullString
-		var value sql.Null[[]byte]
-		var number int64
-		if err := rows.Scan(&key, &value, &number); err != nil {
-			return answer{}, cmp.Or(ctx.Err(), errUnproven) // err could quote what the row holds
+		// Scan's own error is not returned, as it could quote the row's hash.
+		if rows.Scan(&key, &value, &number) != nil {
+			return readResult{}, unprovenUnlessEnded(ctx)
 		}
 		if !key.Valid {
-			if proven = number == nonce; value.Valid {
+			proven = number == nonce
+			if value.Valid { // as in oneRecordQuery
 				found.values[keys[0]] = value.V
 			}
 			continue
 		}
-		if _, asked := slices.BinarySearch(keys, key.String); !asked {
-			return answer{}, fmt.Errorf("%w, or a key column does not compare byte for byte", errUnproven)
+		if _, wanted := slices.BinarySearch(keys, key.String); !wanted {
+			return readResult{}, fmt.Errorf("%w, or a key column does not compare byte for byte", errUnproven)
 		}
-		found.values[key.String], found.now = value.V, number
+		found.values[key.String] = value.V
+		found.now = number
 	}
 	if err := rows.Err(); err != nil {
-		return answer{}, err
+		return readResult{}, err
 	}
 	if !proven {
-		return answer{}, errUnproven
+		return readResult{}, errUnproven
 	}
 	return found, nil
 }
 
-func newNonce() int64 { return 1 + rand.Int64N(1<<62) }
-
-// readShape names one of the few statements that take keys as parameters.
-type readShape struct {
-	from table
-	keys int // a power of two
+func unprovenUnlessEnded(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	return errUnproven
 }
 
-func (s *Store) query(ctx context.Context, on querier, from table, keys []string, nonce int64) (*sql.Rows, error) {
+func newNonce() int64 { return 1 + rand.Int64N(1<<62) }
+
+func (s *Store) query(
+	ctx context.Context, on querier, query keyedQuery, keys []string, nonce int64,
+) (*sql.Rows, error) {
 	if !s.driver.bindsSafely {
-		before, after := s.aroundKeys(from, strconv.FormatInt(nonce, 10))
+		before, after := s.aroundKeys(query, strconv.FormatInt(nonce, 10))
 		return on.QueryContext(ctx, s.grammar.query(before)+s.grammar.literals(keys)+after)
 	}
-	shape := readShape{from, 1 << bits.Len(uint(len(keys)-1))}
-	args := make([]any, shape.keys, shape.keys+1)
-	for i := range args {
-		args[i] = keys[min(i, len(keys)-1)]
+
+	// The last key is repeated to make their number a power of two. So a process has only a few
+	// statements to prepare, whatever the sizes of its batches.
+	shape := readShape{query: query, keys: 1 << bits.Len(uint(len(keys)-1))}
+	args := make([]any, 0, shape.keys+1)
+	for i := range shape.keys {
+		args = append(args, keys[min(i, len(keys)-1)])
 	}
+	args = append(args, nonce)
+
+	statement := s.statementFor(shape)
+	// In a transaction the statement is not prepared: that needs a second connection, and the pool
+	// may have only the one.
+	if s.grammar.embedded && on == querier(s.db) {
+		return statement.queryPrepared(ctx, s.db, args)
+	}
+	return on.QueryContext(ctx, statement.text, args...)
+}
+
+// aroundKeys returns the text before and after a query's keys, with the proof filled in.
+func (s *Store) aroundKeys(query keyedQuery, nonce string) (before, after string) {
+	before, after, _ = strings.Cut(string(query), "{keys}")
+	proof := strings.Replace(s.grammar.proof, "{nonce}", nonce, 1)
+	return before, strings.TrimSuffix(after, "{proof}") + proof
+}
+
+// readShape names one of the statements that take keys as parameters.
+type readShape struct {
+	query keyedQuery
+	keys  int // a power of two
+}
+
+func (s *Store) statementFor(shape readShape) *statement {
 	known, ok := s.statements.Load(shape)
 	if !ok {
-		before, after := s.aroundKeys(from, "?")
-		text := s.grammar.query(before + "(?" + strings.Repeat(", ?", shape.keys-1) + ")" + after)
-		known, _ = s.statements.LoadOrStore(shape, &statement{text: text})
+		before, after := s.aroundKeys(shape.query, "?")
+		placeholders := "(?" + strings.Repeat(", ?", shape.keys-1) + ")"
+		known, _ = s.statements.LoadOrStore(shape, &statement{text: s.grammar.query(before + placeholders + after)})
 	}
-	// A transaction holds its connection, and the pool may have no other to prepare on.
-	if s.grammar.embedded && on == querier(s.db) {
-		return known.(*statement).queryPrepared(ctx, s.db, append(args, nonce))
-	}
-	return on.QueryContext(ctx, known.(*statement).text, append(args, nonce)...)
+	return known.(*statement)
 }
 
 // statement is kept prepared on SQLite, where compiling a read costs more than
@@ -146,13 +185,8 @@ func (st *statement) queryPrepared(ctx context.Context, db *sql.DB, args []any) 
 			return nil, err
 		}
 		if !st.prepared.CompareAndSwap(nil, prepared) {
-			_ = prepared.Close()
+			_ = prepared.Close() // another call was quicker
 		}
 	}
 	return st.prepared.Load().QueryContext(ctx, args...)
-}
-
-func (s *Store) aroundKeys(from table, nonce string) (before, after string) {
-	before, after, _ = strings.Cut(string(from), "{keys}")
-	return before, strings.TrimSuffix(after, "{proof}") + strings.Replace(s.grammar.proof, "{nonce}", nonce, 1)
 }

@@ -1,7 +1,6 @@
 package sqlstore
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"embed"
@@ -35,27 +34,34 @@ func (s *Store) prepareSchema(ctx context.Context, cfg Config) error {
 	version, err := s.schemaVersion(ctx)
 	hint := ""
 	if err == nil && version == 0 {
-		hint = " (the tables exist and only the version row is missing, as after a schema-only dump: " +
-			"run INSERT INTO protect_schema (version) VALUES (1))"
+		hint = missingVersionHint
 	}
-	if !cfg.SkipMigrations && (tableIsMissing(err) || err == nil && version < len(names)) {
+	outdated := tableIsMissing(err) || err == nil && version < len(names)
+	if outdated && !cfg.SkipMigrations {
 		if err := retry(ctx, func() error { return s.migrate(ctx, cfg.Dialect, files, names) }); err != nil {
 			return fmt.Errorf("setting up the schema as %s%s: %w", cfg.Dialect, hint, err)
 		}
 		version, err = s.schemaVersion(ctx)
 	}
+
 	switch {
 	case tableIsMissing(err):
 		return fmt.Errorf("reading the schema version (apply Migrations, or unset Config.SkipMigrations): %w", err)
 	case err != nil:
 		return fmt.Errorf("reading the schema version (the user needs SELECT on protect_schema): %w", err)
+	case version == 0:
+		return fmt.Errorf("the schema is at version 0 and needs %d%s", len(names), missingVersionHint)
 	case version < len(names):
-		return fmt.Errorf("the schema is at version %d and needs %d%s", version, len(names), cmp.Or(hint, "; apply Migrations, or unset Config.SkipMigrations"))
+		return fmt.Errorf("the schema is at version %d and needs %d; apply Migrations, or unset Config.SkipMigrations",
+			version, len(names))
 	case version > len(names):
 		return fmt.Errorf("the schema is at version %d and this release knows %d; upgrade protect", version, len(names))
 	}
 	return nil
 }
+
+const missingVersionHint = " (the tables exist and only the version row is missing, as after a schema-only dump: " +
+	"run INSERT INTO protect_schema (version) VALUES (1))"
 
 func (s *Store) schemaVersion(ctx context.Context) (version int, err error) {
 	err = retry(ctx, func() error {
@@ -80,5 +86,7 @@ func (s *Store) migrate(ctx context.Context, dialect Dialect, files fs.FS, names
 		}
 		statements = append(statements, strings.Split(strings.TrimRight(string(text), ";\r\n"), ";")...)
 	}
-	return s.within(ctx, s.grammar.schemaLock, func(conn *sql.Conn) error { return execAll(ctx, conn, statements...) })
+	return s.within(ctx, s.grammar.schemaLock, func(conn *sql.Conn) error {
+		return execAll(ctx, conn, statements...)
+	})
 }

@@ -19,7 +19,8 @@ import (
 	"github.com/protect/protect/internal/queue"
 )
 
-// batchSize is under the 999 parameters that any SQLite allows.
+// batchSize is the most calls that share a round trip. Their parameters must stay under the 999 that
+// any SQLite allows. With fewer, a crowd would take more round trips.
 const batchSize = 256
 
 // Config configures a [Store].
@@ -49,7 +50,7 @@ type Store struct {
 	reads      queue.Batcher[lookUp]
 	steps      queue.Batcher[step]
 
-	admitted  atomic.Int64
+	granted   atomic.Int64 // attempts, counted to time the sweeps
 	lastSweep atomic.Int64 // Unix seconds
 }
 
@@ -64,7 +65,12 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, grammar: g, logger: cmp.Or(cfg.Logger, slog.Default()), poolIsUnbounded: db.Stats().MaxOpenConnections == 0}
+	s := &Store{
+		db:              db,
+		grammar:         g,
+		logger:          cmp.Or(cfg.Logger, slog.Default()),
+		poolIsUnbounded: db.Stats().MaxOpenConnections == 0,
+	}
 	s.reads = queue.Batcher[lookUp]{Send: s.lookUpAll, Size: batchSize, ReadOf: lookUp.name}
 	s.steps = queue.Batcher[step]{Send: s.takeSteps, Size: batchSize}
 	if err := backend.Await(ctx, func() error { return s.prepare(ctx, cfg) }); err != nil {
@@ -74,19 +80,29 @@ func New(ctx context.Context, db *sql.DB, cfg Config) (*Store, error) {
 }
 
 // Get implements [protect.Store].
-func (s *Store) Get(ctx context.Context, linkID string) (record protect.Record, err error) {
-	found, err := s.reads.Do(ctx, "", lookUp{linkID: strings.Clone(linkID)})
-	if err = cmp.Or(err, found.err); err == nil {
-		err = record.UnmarshalBinary(found.record)
+func (s *Store) Get(ctx context.Context, linkID string) (protect.Record, error) {
+	// A client's error must never pass for our word that there is no record.
+	result, err := s.reads.Do(ctx, "", lookUp{linkID: strings.Clone(linkID)})
+	if err != nil {
+		return protect.Record{}, backend.TextOnly(err, protect.ErrNotFound)
 	}
+	if result.err != nil {
+		return protect.Record{}, backend.TextOnly(result.err, protect.ErrNotFound)
+	}
+	if !result.found {
+		return protect.Record{}, protect.ErrNotFound
+	}
+	var record protect.Record
+	err = record.UnmarshalBinary(result.record)
 	return record, err
 }
 
 // lookUp is one call of Get, and its result.
 type lookUp struct {
 	linkID string
+	found  bool
 	record []byte
-	err    error // for this link alone, such as ErrNotFound
+	err    error // for this link alone
 }
 
 func (l lookUp) name() string { return l.linkID }
@@ -101,13 +117,12 @@ func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
 	if len(ids) == 1 {
 		query = oneRecordQuery
 	}
-	found, err := s.read(ctx, query, ids)
-	if len(all) > 1 && strings.HasPrefix(sqlState(err), "22") {
-		// An ID that the database's encoding cannot hold must fail nobody else.
+
+	result, err := s.read(ctx, query, ids)
+	// One ID that the database's encoding cannot hold fails the whole query, and must not fail the others.
+	if len(all) > 1 && isDataException(err) {
 		for i := range all {
-			if err := s.lookUpAll(ctx, all[i:i+1]); err != nil {
-				all[i].err = err
-			}
+			all[i].err = s.lookUpAll(ctx, all[i:i+1])
 		}
 		return nil
 	}
@@ -115,10 +130,7 @@ func (s *Store) lookUpAll(ctx context.Context, all []lookUp) error {
 		return err
 	}
 	for i := range all {
-		var stored bool
-		if all[i].record, stored = found.values[all[i].linkID]; !stored {
-			all[i].err = protect.ErrNotFound
-		}
+		all[i].record, all[i].found = result.values[all[i].linkID]
 	}
 	return nil
 }
@@ -129,9 +141,11 @@ func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, p
 	if err != nil {
 		return err
 	}
-	query, args := s.grammar.insertRecord, []any{record.Revision(), data, linkID}
+	query := s.grammar.insertRecord
+	args := []any{record.Revision(), data, linkID}
 	if previous != 0 {
-		query, args = "UPDATE protect_records SET revision = ?, record = ? WHERE link_id = ? AND revision = ?", append(args, previous)
+		query = "UPDATE protect_records SET revision = ?, record = ? WHERE link_id = ? AND revision = ?"
+		args = append(args, previous)
 	}
 	return s.transact(ctx, "record "+linkID, func(tx *sql.Conn) error {
 		return conflictIfNoRow(tx.ExecContext(ctx, s.grammar.query(query), args...))
@@ -142,14 +156,20 @@ func conflictIfNoRow(result sql.Result, err error) error {
 	if err != nil {
 		return err
 	}
-	if changed, err := result.RowsAffected(); err != nil || changed > 0 {
+	changed, err := result.RowsAffected()
+	if err != nil {
 		return err
 	}
-	return protect.ErrConflict
+	if changed == 0 {
+		return protect.ErrConflict
+	}
+	return nil
 }
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
+	// The ID is not a parameter. lib/pq would leave the statement on a pooler's connection, where
+	// another client's next parameter could run it and delete a record.
 	return s.transact(ctx, "record "+linkID, func(tx *sql.Conn) error {
 		return execAll(ctx, tx, "DELETE FROM protect_records WHERE link_id = "+s.grammar.literal(linkID))
 	})

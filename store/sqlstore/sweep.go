@@ -7,16 +7,22 @@ import (
 	"time"
 )
 
-// A sweep removes more rows than this many reservations can add.
-const admissionsPerSweep = 250
+const (
+	// attemptsPerSweep is how many granted attempts come between two sweeps. They can add 750
+	// counters, and a sweep removes 1,000. With more, the table could grow without bound. With
+	// fewer, more attempts would wait for a sweep.
+	attemptsPerSweep = 250
+	// quietSweepAfter makes a host with few attempts sweep too.
+	quietSweepAfter = time.Minute
 
-// sweepIfDue deletes a bounded batch of expired counters: every so many admitted
-// attempts, and at the first after a quiet minute. It takes a quarter of the
-// attempt's time at most, and its failure is not the attempt's.
+	isExpired     = "expires_ms <= {now}"
+	selectExpired = "SELECT name FROM protect_counters WHERE " + isExpired + " LIMIT 1000"
+)
+
+// sweepIfDue deletes a bounded batch of expired counters, as part of a granted attempt. It takes a
+// quarter of that attempt's time at most, and its failure is not the attempt's.
 func (s *Store) sweepIfDue(ctx context.Context) {
-	last, now := s.lastSweep.Load(), time.Now().Unix()
-	overdue := now-last >= 60 && s.lastSweep.CompareAndSwap(last, now)
-	if s.admitted.Add(1)%admissionsPerSweep != 0 && !overdue {
+	if !s.sweepIsDue() {
 		return
 	}
 	budget := 5 * time.Second
@@ -30,33 +36,59 @@ func (s *Store) sweepIfDue(ctx context.Context) {
 	}
 }
 
-// sweep finds its rows without a lock, as MySQL would lock the gaps between them too.
-// Each later step checks the expiry again, since a counter may have been used meanwhile.
+func (s *Store) sweepIsDue() bool {
+	granted := s.granted.Add(1)
+	last, now := s.lastSweep.Load(), time.Now().Unix()
+	if time.Duration(now-last)*time.Second >= quietSweepAfter && s.lastSweep.CompareAndSwap(last, now) {
+		return true
+	}
+	return granted%attemptsPerSweep == 0
+}
+
 func (s *Store) sweep(ctx context.Context) error {
-	var names []string
-	expired := s.grammar.query(" WHERE expires_ms <= {now}")
-	err := s.call(ctx, func() (err error) {
-		names, err = selectNames(ctx, s.db, expired+" LIMIT 1000")
-		return err
-	})
-	if err != nil || len(names) == 0 {
-		return err
+	if s.grammar.sweep == "" {
+		return s.sweepMySQL(ctx)
 	}
 	return s.transact(ctx, "sweep", func(tx *sql.Conn) error {
-		lock := s.grammar.byName + expired + " AND name IN " + s.grammar.literals(names) + s.grammar.lockCounters
+		return execAll(ctx, tx, s.grammar.query(s.grammar.sweep))
+	})
+}
+
+// sweepMySQL takes three statements. A single one would scan the expiry index under a lock, and
+// MySQL would then lock the gaps between its rows too, which holds up other links' attempts.
+//
+// So the rows are found without a lock, and then locked and deleted by name. Each of those checks
+// the expiry again, since a counter may have been used meanwhile.
+func (s *Store) sweepMySQL(ctx context.Context) error {
+	var expired []string
+	err := s.call(ctx, func() (err error) {
+		expired, err = selectNames(ctx, s.db, s.grammar.query(selectExpired))
+		return err
+	})
+	if err != nil || len(expired) == 0 {
+		return err
+	}
+
+	// Without FORCE INDEX the server might scan the table, and lock or wait for each row that it passed.
+	among := func(names []string) string {
+		return " FROM protect_counters AS c FORCE INDEX (PRIMARY) WHERE " + s.grammar.query(isExpired) +
+			" AND name IN " + s.grammar.literals(names)
+	}
+	return s.transact(ctx, "sweep", func(tx *sql.Conn) error {
+		lock := "SELECT name" + among(expired) + " FOR UPDATE SKIP LOCKED"
 		idle, err := selectNames(ctx, tx, lock)
-		if mentions(err, "Error 1064") { // MySQL before 8 and MariaDB before 10.6
+		if mentions(err, "Error 1064") { // a syntax error, from MySQL before 8 or MariaDB before 10.6
 			idle, err = selectNames(ctx, tx, strings.TrimSuffix(lock, " SKIP LOCKED"))
 		}
 		if err != nil || len(idle) == 0 {
 			return err
 		}
-		return execAll(ctx, tx, s.grammar.deleteCounters+expired+" AND name IN "+s.grammar.literals(idle))
+		return execAll(ctx, tx, "DELETE c"+among(idle))
 	})
 }
 
-func selectNames(ctx context.Context, on querier, clauses string) (names []string, err error) {
-	rows, err := on.QueryContext(ctx, "SELECT name FROM protect_counters"+clauses)
+func selectNames(ctx context.Context, on querier, query string) (names []string, err error) {
+	rows, err := on.QueryContext(ctx, query)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package sqlstore
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -16,18 +15,19 @@ import (
 )
 
 // transactionSQL is the statements around work that holds a lock on one connection.
-// It stands in for [sql.Tx], whose Commit and Rollback take no context: with
-// MySQL's driver they would wait for ever on a hung server.
+//
+// They are used in place of [sql.Tx], whose Commit and Rollback take no context. With MySQL's
+// driver, those would wait for ever on a hung server.
 type transactionSQL struct {
 	begin           []string
 	finish, abandon string
 }
 
-// transact runs step once this process has no other write under way for lock.
+// transact runs step in a transaction, once this process has no other under way for that lock.
+// Waiting here, and not in the database, keeps each waiting call from taking a connection.
 //
-// Even one statement gets a transaction. It keeps a pooler from giving the
-// connection away between a driver's parse and its bind, and on SQLite it keeps
-// readers from starving the commit.
+// Even a single statement gets a transaction. That keeps a pooler from giving the connection away
+// between a driver's parse and its bind, and on SQLite it keeps readers from starving the commit.
 func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Conn) error) error {
 	if s.grammar.embedded {
 		lock = ""
@@ -40,8 +40,8 @@ func (s *Store) transact(ctx context.Context, lock string, step func(*sql.Conn) 
 	return s.call(ctx, func() error { return s.within(ctx, s.grammar.transaction, step) })
 }
 
-// call runs work, again if it loses to another connection, until ctx ends. After
-// an error, work may still be running.
+// call runs work, and runs it again whenever it loses to another connection, until ctx ends. After
+// an error, work may still be running, so the caller must not read what it writes.
 func (s *Store) call(ctx context.Context, work func() error) error {
 	if s.driver.heedsDeadlines {
 		return retry(ctx, work)
@@ -49,49 +49,65 @@ func (s *Store) call(ctx context.Context, work func() error) error {
 	return backend.Await(ctx, func() error { return retry(ctx, work) })
 }
 
-func (s *Store) within(ctx context.Context, b transactionSQL, work func(*sql.Conn) error) error {
+// within runs work on one connection, between the given statements.
+func (s *Store) within(ctx context.Context, around transactionSQL, work func(*sql.Conn) error) error {
 	conn, err := s.db.Conn(ctx)
 	if err != nil {
 		return err
 	}
+	defer func() { _ = conn.Close() }()
 	finished := false
 	defer func() {
 		if !finished {
-			s.abandon(ctx, conn, b.abandon)
+			s.abandon(ctx, conn, around.abandon)
 		}
-		_ = conn.Close()
 	}()
-	if err := execAll(ctx, conn, b.begin...); err != nil {
+
+	if err := execAll(ctx, conn, around.begin...); err != nil {
+		return err
+	}
+	if err := work(conn); err != nil {
 		return err
 	}
 	// A caller who has given up must not be surprised by a late commit.
-	if err := cmp.Or(work(conn), ctx.Err()); err != nil {
+	if err := ctx.Err(); err != nil {
 		return err
 	}
-	finish := func() error { return execAll(ctx, conn, b.finish) }
-	if s.grammar.embedded {
-		// Without WAL a commit waits for readers. Repeating only the commit keeps
-		// new ones out; starting again would let a stream of them starve it.
-		err = retry(ctx, finish)
-	} else {
-		err = finish()
+	if err := s.finish(ctx, conn, around.finish); err != nil {
+		return err
 	}
-	finished = err == nil
-	return err
+	finished = true
+	return nil
 }
 
-// abandon makes sure that conn does not go back to the pool holding a lock.
+func (s *Store) finish(ctx context.Context, conn *sql.Conn, statement string) error {
+	if !s.grammar.embedded {
+		return execAll(ctx, conn, statement)
+	}
+	// Without WAL, SQLite's commit fails while anybody is reading. Repeating only the commit keeps
+	// new readers out meanwhile. Starting the transaction again would let a stream of them starve it.
+	return retry(ctx, func() error { return execAll(ctx, conn, statement) })
+}
+
+// abandon makes sure that conn does not go back to the pool holding a lock. If the rollback fails,
+// the connection is discarded.
 func (s *Store) abandon(ctx context.Context, conn *sql.Conn, statement string) {
+	// Discarding a connection would lose an in-memory SQLite database, so there the rollback gets
+	// time of its own.
 	if s.grammar.embedded {
-		// Closing would lose an in-memory database, so the rollback gets time of its own.
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
 	}
-	// SQLite refuses only if there is nothing to undo, but libSQL's server can hang.
-	if execAll(ctx, conn, statement) != nil && (!s.grammar.embedded || ctx.Err() != nil) {
-		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
+	if execAll(ctx, conn, statement) == nil {
+		return
 	}
+	// SQLite refuses a rollback only when there is nothing to undo. If it has not timed out, as a
+	// hung libSQL server would, the connection is sound.
+	if s.grammar.embedded && ctx.Err() == nil {
+		return
+	}
+	_ = conn.Raw(func(any) error { return driver.ErrBadConn })
 }
 
 func execAll(ctx context.Context, conn *sql.Conn, statements ...string) error {
@@ -106,7 +122,8 @@ func execAll(ctx context.Context, conn *sql.Conn, statements ...string) error {
 // retry repeats a step that lost to another connection and so had no effect.
 func retry(ctx context.Context, step func() error) error {
 	const patience = 30 * time.Second // for a context with no deadline
-	for began := time.Now(); ; {
+	began := time.Now()
+	for {
 		err := step()
 		if err == nil || !lostToAnother(err) || time.Since(began) > patience {
 			return err
@@ -130,17 +147,27 @@ func sqlState(err error) string {
 }
 
 func mentions(err error, phrases ...string) bool {
-	return err != nil && slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(err.Error(), phrase) })
+	if err == nil {
+		return false
+	}
+	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(err.Error(), phrase) })
 }
 
 func lostToAnother(err error) bool {
+	const serializationFailure, deadlock = "40001", "40P01"
 	if state := sqlState(err); state != "" {
-		return state == "40001" || state == "40P01"
+		return state == serializationFailure || state == deadlock
 	}
-	// SQLite locks single tables, and the schema, when connections share a cache. MySQL's
-	// errors are a deadlock, and MariaDB's for a row that is newer than the snapshot.
-	return mentions(err, "database is locked", "database table is locked", "database schema is locked", "Error 1213", "Error 1020")
+	return mentions(err,
+		"database is locked",
+		"database table is locked",  // SQLite, when connections share a cache
+		"database schema is locked", // the same
+		"Error 1213",                // MySQL's deadlock
+		"Error 1020",                // MariaDB, for a row that is newer than the snapshot
+	)
 }
+
+func isDataException(err error) bool { return strings.HasPrefix(sqlState(err), "22") }
 
 func tableIsMissing(err error) bool {
 	return sqlState(err) == "42P01" || mentions(err, "no such table", "Error 1146")

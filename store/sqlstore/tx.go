@@ -51,7 +51,8 @@ func (s *Store) DeleteTx(ctx context.Context, tx Tx, linkID string) error {
 func (s *Store) execTx(ctx context.Context, tx Tx, linkID, statement string, args ...any) (sql.Result, error) {
 	// A pool or a connection has the method too, and would leave the link public for a moment.
 	if _, ok := tx.(driver.Tx); !ok {
-		return nil, fmt.Errorf("sqlstore: tx is a %T, not a transaction; begin one, and write the link's row in it too", tx)
+		return nil, fmt.Errorf("sqlstore: tx is a %T, not a transaction; "+
+			"begin one, and write the link's row in it too", tx)
 	}
 	if err := backend.CheckLinkID(linkID); err != nil {
 		return nil, &protect.InputError{Field: "link", Reason: err.Error()}

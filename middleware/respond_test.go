@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/protecttest"
 )
@@ -21,15 +22,15 @@ import (
 var asBrowser = []string{"Accept", "text/html,application/xhtml+xml,*/*;q=0.8", "Accept-Language", "en"}
 
 // press submits the built-in page as a browser does.
-func (s *site) press(target, fields string) reply {
+func (s *site) press(target, fields string) webtest.Reply {
 	return s.do("POST", target, "protect_unlock=page&"+fields, append(asBrowser, "Referer", s.server.URL+target)...)
 }
 
 // back follows a 303 to the link itself.
-func (s *site) back(from string, got reply) reply {
-	require.Equal(s.t, 303, got.status, got.body)
-	assert.Equal(s.t, "no-store", got.header.Get("Cache-Control"))
-	next, err := (&url.URL{Path: from}).Parse(got.header.Get("Location"))
+func (s *site) back(from string, got webtest.Reply) webtest.Reply {
+	require.Equal(s.t, 303, got.Status, got.Body)
+	assert.Equal(s.t, "no-store", got.Header.Get("Cache-Control"))
+	next, err := (&url.URL{Path: from}).Parse(got.Header.Get("Location"))
 	require.NoError(s.t, err)
 	require.Equal(s.t, from, next.Path)
 	return s.get(next.String(), asBrowser...)
@@ -65,20 +66,20 @@ func TestPageIsSentBackToTheLink(t *testing.T) {
 		const query = "x=1&x=2&p=%2Fq"
 		s.get("/a", asBrowser...)
 		wrong := s.back("/a", s.press("/a?"+query, "password=wrong"))
-		assert.Equal(t, 403, wrong.status)
-		assert.Contains(t, wrong.body, "isn’t right")
-		assert.NotContains(t, s.get("/a", asBrowser...).body, "isn’t right", "it is said once")
+		assert.Equal(t, 403, wrong.Status)
+		assert.Contains(t, wrong.Body, "isn’t right")
+		assert.NotContains(t, s.get("/a", asBrowser...).Body, "isn’t right", "it is said once")
 
 		entered := s.press("/a?"+query, "password="+password)
-		assert.Equal(t, "?"+query, entered.header.Get("Location"))
+		assert.Equal(t, "?"+query, entered.Header.Get("Location"))
 		arrived := s.back("/a", entered)
-		assert.Equal(t, "GET form "+query, arrived.body)
-		assert.Equal(t, "no-store", arrived.header.Get("Cache-Control"))
-		assert.Equal(t, "GET cookie", s.get("/a", asBrowser...).body)
+		assert.Equal(t, "GET form "+query, arrived.Body)
+		assert.Equal(t, "no-store", arrived.Header.Get("Cache-Control"))
+		assert.Equal(t, "GET cookie", s.get("/a", asBrowser...).Body)
 
 		stale := s.press("/a", "password="+password)
-		assert.Equal(t, "./a", stale.header.Get("Location"))
-		assert.Equal(t, "GET public", s.back("/public", s.press("/public", "password="+password)).body)
+		assert.Equal(t, "./a", stale.Header.Get("Location"))
+		assert.Equal(t, "GET public", s.back("/public", s.press("/public", "password="+password)).Body)
 	})
 }
 
@@ -87,11 +88,11 @@ func TestLockoutIsExplainedAfterTheRedirect(t *testing.T) {
 	s.protect("b", protect.Protection{Password: password})
 	s.get("/a", asBrowser...)
 	s.press("/a", "password=wrong")
-	assert.Equal(t, 401, s.get("/b", asBrowser...).status, "the status is for one link")
+	assert.Equal(t, 401, s.get("/b", asBrowser...).Status, "the status is for one link")
 	limited := s.back("/a", s.press("/a", "password="+password))
-	assert.Equal(t, 429, limited.status)
-	assert.NotEmpty(t, limited.header.Get("Retry-After"))
-	assert.Contains(t, limited.body, "15 minutes")
+	assert.Equal(t, 429, limited.Status)
+	assert.NotEmpty(t, limited.Header.Get("Retry-After"))
+	assert.Contains(t, limited.Body, "15 minutes")
 }
 
 func TestVisitorWithoutCookiesArrivesOnATicket(t *testing.T) {
@@ -99,17 +100,17 @@ func TestVisitorWithoutCookiesArrivesOnATicket(t *testing.T) {
 		eachMount(t, cfg, func(t *testing.T, s *site) {
 			s.client.Jar = nil
 			s.protect("b", protect.Protection{Password: password})
-			assert.Equal(t, 403, s.press("/a", "password=wrong").status)
+			assert.Equal(t, 403, s.press("/a", "password=wrong").Status)
 			entered := s.press("/a?x=1", "password="+password)
-			arrived, ticket := s.back("/a", entered), entered.header.Get("Location")
-			assert.Equal(t, "GET form x=1", arrived.body)
-			assert.Equal(t, "no-referrer", arrived.header.Get("Referrer-Policy"))
-			assert.Equal(t, 401, s.get("/b"+ticket).status)
-			assert.Equal(t, 401, s.get("/a"+strings.Replace(ticket, "protect_ticket", "protect_access", 1)).status)
+			arrived, ticket := s.back("/a", entered), entered.Header.Get("Location")
+			assert.Equal(t, "GET form x=1", arrived.Body)
+			assert.Equal(t, "no-referrer", arrived.Header.Get("Referrer-Policy"))
+			assert.Equal(t, 401, s.get("/b"+ticket).Status)
+			assert.Equal(t, 401, s.get("/a"+strings.Replace(ticket, "protect_ticket", "protect_access", 1)).Status)
 
 			require.NoError(t, s.gate.Revoke(t.Context(), link("a")))
-			assert.Contains(t, s.get("/a"+ticket, asBrowser...).body, "Allow cookies")
-			assert.Equal(t, "GET form x=1", s.back("/a", s.press("/a"+ticket, "password="+password)).body)
+			assert.Contains(t, s.get("/a"+ticket, asBrowser...).Body, "Allow cookies")
+			assert.Equal(t, "GET form x=1", s.back("/a", s.press("/a"+ticket, "password="+password)).Body)
 		})
 	}
 }
@@ -118,12 +119,12 @@ func TestAskEveryTimeLetsABrowserInOnce(t *testing.T) {
 	eachMount(t, protect.Config{AskEveryTime: true}, func(t *testing.T, s *site) {
 		s.get("/a", asBrowser...)
 		entered := s.press("/a", "password="+password)
-		assert.Equal(t, "./a", entered.header.Get("Location"), "with cookies, no ticket is in the address")
-		assert.Equal(t, "GET form", s.back("/a", entered).body)
+		assert.Equal(t, "./a", entered.Header.Get("Location"), "with cookies, no ticket is in the address")
+		assert.Equal(t, "GET form", s.back("/a", entered).Body)
 		fromSecondTab := s.press("/a", "password="+password)
-		assert.Equal(t, "./a", fromSecondTab.header.Get("Location"))
-		assert.Equal(t, "GET form", s.back("/a", fromSecondTab).body)
-		assert.Equal(t, 401, s.get("/a", asBrowser...).status)
+		assert.Equal(t, "./a", fromSecondTab.Header.Get("Location"))
+		assert.Equal(t, "GET form", s.back("/a", fromSecondTab).Body)
+		assert.Equal(t, 401, s.get("/a", asBrowser...).Status)
 	})
 }
 
@@ -132,19 +133,19 @@ func TestLostUnlockIsExplained(t *testing.T) {
 		s.get("/a", asBrowser...)
 		entered := s.press("/a", "password="+password)
 		require.NoError(t, s.gate.Revoke(t.Context(), link("a")))
-		assert.Contains(t, s.back("/a", entered).body, "unlock wasn’t kept")
+		assert.Contains(t, s.back("/a", entered).Body, "unlock wasn’t kept")
 	})
 }
 
 func TestScriptsPostUnderEachMount(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	s.host(describe)
-	assert.Equal(t, "GET form", s.do("POST", "/a", "protect_unlock=page&password="+password).body)
+	assert.Equal(t, "GET form", s.do("POST", "/a", "protect_unlock=page&password="+password).Body)
 	s.allow(describe)
 	s.client.Jar = nil
-	assert.Equal(t, "GET form", s.back("/a", s.do("POST", "/a", "password="+password)).body)
-	assert.Equal(t, "POST basic note=1", s.do("POST", "/a", "note=1", "Authorization", basic(password)).body)
-	assert.Equal(t, "POST public password=mine", s.do("POST", "/public", "password=mine").body)
+	assert.Equal(t, "GET form", s.back("/a", s.do("POST", "/a", "password="+password)).Body)
+	assert.Equal(t, "POST basic note=1", s.do("POST", "/a", "note=1", "Authorization", basic(password)).Body)
+	assert.Equal(t, "POST public password=mine", s.do("POST", "/public", "password=mine").Body)
 }
 
 func TestHandlerIsToldTheWayIn(t *testing.T) {
@@ -154,11 +155,11 @@ func TestHandlerIsToldTheWayIn(t *testing.T) {
 		require.NoError(t, err)
 		access, err := s.gate.GrantAccess(t.Context(), link("a"), time.Hour)
 		require.NoError(t, err)
-		assert.Equal(t, "GET token", s.get("/a", "Authorization", "Bearer "+string(token.Value)).body)
-		assert.Equal(t, "GET basic", s.get("/a", "Authorization", basic(password)).body)
-		assert.Equal(t, "GET access_link", s.get("/a?protect_access="+string(access.Value)).body)
-		assert.Equal(t, "GET access_link", s.back("/a", s.press("/a?protect_access="+string(access.Value), "password=stale")).body)
-		assert.Equal(t, "GET public", s.get("/public").body)
+		assert.Equal(t, "GET token", s.get("/a", "Authorization", "Bearer "+string(token.Value)).Body)
+		assert.Equal(t, "GET basic", s.get("/a", "Authorization", basic(password)).Body)
+		assert.Equal(t, "GET access_link", s.get("/a?protect_access="+string(access.Value)).Body)
+		assert.Equal(t, "GET access_link", s.back("/a", s.press("/a?protect_access="+string(access.Value), "password=stale")).Body)
+		assert.Equal(t, "GET public", s.get("/public").Body)
 	})
 }
 
@@ -179,15 +180,15 @@ func TestHandedRecordSparesVisitsTheStoreButNotAttempts(t *testing.T) {
 	} {
 		s.serve(httptest.NewServer(handler))
 		reads := spy.Calls("Get")
-		assert.Equal(t, 401, s.get("/a").status)
+		assert.Equal(t, 401, s.get("/a").Status)
 		assert.Equal(t, reads, spy.Calls("Get"))
-		assert.Equal(t, "GET basic", s.get("/a", "Authorization", basic(password)).body)
-		assert.Equal(t, "GET cookie", s.get("/a").body)
+		assert.Equal(t, "GET basic", s.get("/a", "Authorization", basic(password)).Body)
+		assert.Equal(t, "GET cookie", s.get("/a").Body)
 		assert.Equal(t, reads+1, spy.Calls("Get"))
 	}
 	s.protect("a", protect.Protection{Password: "changed"})
 	s.client.Jar = nil
-	assert.Equal(t, 403, s.submit("/a", password).status)
+	assert.Equal(t, 403, s.submit("/a", password).Status)
 }
 
 func TestAllowAllocatesNothingForAPublicLink(t *testing.T) {
@@ -205,10 +206,10 @@ func TestAllowAllocatesNothingForAPublicLink(t *testing.T) {
 func TestUnsignedPageCookieChoosesOnlyARefusal(t *testing.T) {
 	s := newSite(t, protect.Config{}, middleware.Config{})
 	s.get("/a", asBrowser...)
-	note := s.press("/a", "password=wrong").cookies[0]
+	note := s.press("/a", "password=wrong").Cookies[0]
 	s.client.Jar = nil
 	for forged, want := range map[string]int{"429": 429, "200": 401, "302": 401, "399": 401, "500": 401, "0": 401, "4000": 401} {
 		cookie := note.Name + "=" + strings.Replace(note.Value, ".403.", "."+forged+".", 1)
-		assert.Equal(t, want, s.get("/a", append(asBrowser, "Cookie", cookie)...).status, forged)
+		assert.Equal(t, want, s.get("/a", append(asBrowser, "Cookie", cookie)...).Status, forged)
 	}
 }
