@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -36,7 +37,7 @@ type Config struct {
 	// tell its domain, and return [protect.ErrNotFound] for an unknown link.
 	LinkByID   func(r *http.Request, id string) (Link, error)
 	LinkByCode func(r *http.Request, code string) (Link, error)
-	// Destination returns where a link leads, or an [*Error] to refuse. It is asked
+	// Destination returns where a link leads, or an [*Error] to refuse. It is called
 	// only when the caller may know. Without it, "destination" is always empty.
 	Destination func(*http.Request, Link) (string, error)
 
@@ -44,7 +45,7 @@ type Config struct {
 	// [ErrUnauthenticated], [ErrForbidden] or [ErrFeatureNotEnabled]. Without it,
 	// all managing is refused.
 	//
-	// Before a 400 or 404 it is asked with the zero Link, and only
+	// Before a 400 or 404 it is called with the zero Link, and only
 	// ErrUnauthenticated matters: strangers get 401 and learn nothing.
 	Authorize func(*http.Request, Action, Link) error
 
@@ -56,7 +57,7 @@ type Config struct {
 	FileRequestsPerSecond float64
 
 	// CORS lets scripts on the guard's TrustedOrigins call these routes, and the
-	// host's own under [API.Handle], with cookies, and read the answers. Mounting
+	// host's own under [API.Handle], with cookies, and read the responses. Mounting
 	// then registers OPTIONS too; for any other route, send it OPTIONS yourself.
 	CORS bool
 }
@@ -77,14 +78,20 @@ func New(guard *middleware.Guard, cfg Config) (*API, error) {
 		return nil, errors.New("api: guard is nil; make one with middleware.New")
 	case cfg.LinkByID == nil || cfg.LinkByCode == nil:
 		return nil, errors.New("api: Config.LinkByID and Config.LinkByCode are required")
-	case !(cfg.FileRequestsPerSecond >= 0):
+	case cfg.FileRequestsPerSecond < 0 || math.IsNaN(cfg.FileRequestsPerSecond):
 		return nil, errors.New("api: Config.FileRequestsPerSecond must be positive, or 0 for the default")
 	}
-	cfg.ChangePolicy = protect.Policy{MinLength: cmp.Or(cfg.ChangePolicy.MinLength, 3), MaxLength: cmp.Or(cfg.ChangePolicy.MaxLength, 20)}
+	cfg.ChangePolicy.MinLength = cmp.Or(cfg.ChangePolicy.MinLength, 3)
+	cfg.ChangePolicy.MaxLength = cmp.Or(cfg.ChangePolicy.MaxLength, 20)
 	if err := guard.Gate().Validate(protect.Change{Remove: true, Policy: cfg.ChangePolicy}); err != nil {
 		return nil, fmt.Errorf("api: Config.ChangePolicy: %w", err)
 	}
-	return &API{cfg: cfg, guard: guard, gate: guard.Gate(), fileThrottle: counters.NewThrottle(cmp.Or(cfg.FileRequestsPerSecond, 2), 0)}, nil
+	return &API{
+		cfg:          cfg,
+		guard:        guard,
+		gate:         guard.Gate(),
+		fileThrottle: counters.NewThrottle(cmp.Or(cfg.FileRequestsPerSecond, 2), 0),
+	}, nil
 }
 
 // MountAll registers every route, at the path that its method's comment gives. Later
@@ -112,13 +119,13 @@ func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("POST /refresh_token", a.RefreshToken)
 	mux.HandleFunc("GET /validate_token", a.ValidateToken)
 	mux.HandleFunc("POST /change_password", a.ChangePassword)
-	a.mountPreflight(mux, "/api/update-password", "/api/links/{id}", "/api/links/{id}/{action}", "/api/user/files/{id}/password",
-		"/login", "/refresh_token", "/validate_token", "/change_password")
+	a.mountPreflight(mux, "/api/update-password", "/api/links/{id}", "/api/links/{id}/{action}",
+		"/api/user/files/{id}/password", "/login", "/refresh_token", "/validate_token", "/change_password")
 }
 
 // Handle gives a host's own route what these have: no-store, no cross-site
 // posts, and a returned error written as JSON. An [*Error] or one of package
-// protect's errors gets its own status; any other is logged and answered with 503.
+// protect's errors gets its own status; any other is logged, and is a 503.
 func (a *API) Handle(route func(http.ResponseWriter, *http.Request) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, plainErrors, route) })
 }
@@ -133,7 +140,7 @@ func (a *API) HandleLogin(route func(http.ResponseWriter, *http.Request) error) 
 // exceeds perSecond requests, after a first burst. It counts per process, and is
 // for the host's own public routes. It panics unless both numbers are positive.
 func (a *API) Throttle(perSecond float64, burst int) func(*http.Request) error {
-	if !(perSecond > 0) || burst < 1 {
+	if perSecond <= 0 || math.IsNaN(perSecond) || burst < 1 {
 		panic("api: Throttle needs a positive rate and burst")
 	}
 	buckets := counters.NewThrottle(perSecond, burst)
@@ -149,34 +156,41 @@ func (a *API) checkThrottle(buckets *counters.Throttle, r *http.Request) error {
 
 type route = func(http.ResponseWriter, *http.Request) error
 
-// serve checks the method itself, since a route mounted for GET would escape the
-// cross-origin check. It waits for the body first, so that a slow client cannot
-// keep a link or a permission that was looked up long ago.
+// serve runs a route, and writes its error. A route of ours lists its methods; a host's does not.
 func (a *API) serve(w http.ResponseWriter, r *http.Request, style errorStyle, handle route, methods ...string) {
-	if web.NoStore(w.Header()); a.allowOrigin(w, r) {
+	web.NoStore(w.Header())
+	if wasPreflight := a.allowOrigin(w, r); wasPreflight {
 		return
 	}
-	err := a.guard.CheckOrigin(r)
-	if len(methods) > 0 && !slices.Contains(methods, r.Method) {
-		w.Header().Set("Allow", strings.Join(methods, ", "))
-		err = &Error{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Message: "Use " + methods[0] + " here."}
-	}
-	if err == nil {
-		if len(methods) > 0 { // one of our own routes, which reports a bad body when it comes to it
-			_, _ = web.PeekBody(r)
-		}
-		err = handle(w, r)
-	}
-	if err != nil {
+	if err := a.checkAndHandle(w, r, handle, methods); err != nil {
 		a.writeError(w, r, style, err)
 	}
+}
+
+func (a *API) checkAndHandle(w http.ResponseWriter, r *http.Request, handle route, methods []string) error {
+	// The router is not trusted with the method. If a host mounted a route for GET too, another
+	// site could call it, as the check of the origin lets every GET through.
+	ours := len(methods) > 0
+	if ours && !slices.Contains(methods, r.Method) {
+		w.Header().Set("Allow", strings.Join(methods, ", "))
+		return &Error{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Message: "Use " + methods[0] + " here."}
+	}
+	if err := a.guard.CheckOrigin(r); err != nil {
+		return err
+	}
+	// The body is awaited first. Otherwise a client could send it slowly, and act on a link or a
+	// permission that was looked up long before. The route reports a bad body when it reads it.
+	if ours {
+		_, _ = web.PeekBody(r)
+	}
+	return handle(w, r)
 }
 
 func (a *API) attempt(r *http.Request, secret protect.Secret, channel protect.Channel) protect.Attempt {
 	return protect.Attempt{Secret: secret, Client: a.guard.Client(r), Channel: channel}
 }
 
-func answer[Body any](w http.ResponseWriter, body Body) error {
+func respond[Body any](w http.ResponseWriter, body Body) error {
 	web.WriteJSON(w, http.StatusOK, body)
 	return nil
 }

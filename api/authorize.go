@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 	"strings"
@@ -10,7 +9,7 @@ import (
 	"github.com/protect/protect"
 )
 
-// Action is what [Config.Authorize] is asked about. Refuse any you do not know.
+// Action is what [Config.Authorize] is called about. Refuse any you do not know.
 type Action string
 
 // The actions. A plan without the feature should still allow ActionRemove,
@@ -42,26 +41,38 @@ func (a *API) authorize(r *http.Request, link Link, actions ...Action) error {
 
 // unlessStranger returns err to a caller whom the host knows, and 401 to any other.
 func (a *API) unlessStranger(r *http.Request, action Action, err error) error {
-	if refusal := a.authorize(r, Link{}, action); a.cfg.Authorize == nil || errors.Is(refusal, ErrUnauthenticated) {
+	refusal := a.authorize(r, Link{}, action)
+	if a.cfg.Authorize == nil || errors.Is(refusal, ErrUnauthenticated) {
 		return refusal
 	}
 	return err
 }
 
+// finder is Config.LinkByID or Config.LinkByCode.
+type finder = func(*http.Request, string) (Link, error)
+
 // managed finds a link on which the caller may take all of the actions.
-func (a *API) managed(r *http.Request, find func(*http.Request, string) (Link, error), key string, actions ...Action) (Link, error) {
+func (a *API) managed(r *http.Request, find finder, key string, actions ...Action) (Link, error) {
 	link, err := lookUp(r, find, key)
 	if errors.Is(err, protect.ErrNotFound) {
 		return Link{}, a.unlessStranger(r, actions[0], err)
 	}
-	if err == nil {
-		err = a.authorize(r, link, actions...)
+	if err != nil {
+		return Link{}, err
 	}
-	return link, err
+	if err := a.authorize(r, link, actions...); err != nil {
+		return Link{}, err
+	}
+	return link, nil
 }
 
+func givesSecret(change *protect.Change) bool {
+	return change.Password != "" || change.PIN != "" || change.PasswordHash != "" || change.PINHash != ""
+}
+
+// actionsFor lists what the caller must be allowed, to make a change. It is never empty.
 func actionsFor(change *protect.Change) (actions []Action) {
-	if cmp.Or(change.Password, change.PIN, change.PasswordHash, change.PINHash) != "" {
+	if givesSecret(change) {
 		actions = append(actions, ActionSet)
 	}
 	if change.Remove {
@@ -73,8 +84,8 @@ func actionsFor(change *protect.Change) (actions []Action) {
 	return actions
 }
 
-// lookUp spares the host keys that some databases would answer with an error.
-func lookUp(r *http.Request, find func(*http.Request, string) (Link, error), key string) (Link, error) {
+// lookUp spares the host keys that some databases would refuse with an error.
+func lookUp(r *http.Request, find finder, key string) (Link, error) {
 	if key == "" || !utf8.ValidString(key) || strings.Contains(key, "\x00") {
 		return Link{}, protect.ErrNotFound
 	}

@@ -9,12 +9,13 @@ import (
 )
 
 // allowOrigin lets a trusted origin's scripts read the response, and reports
-// whether the request was their preflight, which it has then answered.
-func (a *API) allowOrigin(w http.ResponseWriter, r *http.Request) (answered bool) {
+// whether the request was their preflight, to which it has then responded.
+func (a *API) allowOrigin(w http.ResponseWriter, r *http.Request) (wasPreflight bool) {
 	if !a.cfg.CORS {
 		return false
 	}
-	h, origin := w.Header(), r.Header.Get("Origin")
+	h := w.Header()
+	origin := r.Header.Get("Origin")
 	if !slices.Contains(h["Vary"], "Origin") {
 		h.Add("Vary", "Origin")
 	}
@@ -46,11 +47,16 @@ func sameOrigin(r *http.Request, origin string) bool {
 	return strings.HasSuffix(origin, "://"+r.Host)
 }
 
-// trusts asks the guard about a post that only a listed origin may make.
+// trusts reports whether origin is one of the guard's TrustedOrigins. The guard does not list them,
+// so this checks a made-up cross-site post from that origin, which only a trusted one may send.
 func (a *API) trusts(r *http.Request, origin string) bool {
-	return a.guard.CheckOrigin(&http.Request{
-		Method: http.MethodPost, URL: r.URL, Host: r.Host, Header: http.Header{"Origin": {origin}, "Sec-Fetch-Site": {"cross-site"}},
-	}) == nil
+	post := &http.Request{
+		Method: http.MethodPost,
+		URL:    r.URL,
+		Host:   r.Host,
+		Header: http.Header{"Origin": {origin}, "Sec-Fetch-Site": {"cross-site"}},
+	}
+	return a.guard.CheckOrigin(post) == nil
 }
 
 // mountPreflight registers OPTIONS only on request, as the host may have patterns of its own for it.

@@ -19,11 +19,17 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 
-// What [Config.Authorize] can answer.
+// What [Config.Authorize] can return.
 var (
-	ErrUnauthenticated   error = &Error{Status: http.StatusUnauthorized, Code: "unauthenticated", Message: "A valid API key is required."}
-	ErrForbidden         error = &Error{Status: http.StatusForbidden, Code: "forbidden", Message: "You may not change this link."}
-	ErrFeatureNotEnabled error = &Error{Status: http.StatusForbidden, Code: "feature_not_enabled", Message: "Your plan does not include link protection."}
+	ErrUnauthenticated error = &Error{
+		Status: http.StatusUnauthorized, Code: "unauthenticated", Message: "A valid API key is required.",
+	}
+	ErrForbidden error = &Error{
+		Status: http.StatusForbidden, Code: "forbidden", Message: "You may not change this link.",
+	}
+	ErrFeatureNotEnabled error = &Error{
+		Status: http.StatusForbidden, Code: "feature_not_enabled", Message: "Your plan does not include link protection.",
+	}
 )
 
 type errorStyle bool
@@ -40,13 +46,9 @@ var jsonFields = map[string]string{
 }
 
 func (a *API) writeError(w http.ResponseWriter, r *http.Request, style errorStyle, err error) {
-	problem := web.From(err)
-	if name, ok := jsonFields[problem.Field]; ok {
-		problem.Field = name
-	}
-	if e, ok := errors.AsType[*Error](err); ok && e.Status >= 400 && e.Status <= 599 {
-		problem = web.Problem{Status: e.Status, Code: e.Code, Message: e.Message, Field: e.Field}
-	} else if problem == web.Unavailable && !errors.Is(err, protect.ErrUnavailable) && r.Context().Err() == nil {
+	problem := problemOf(err)
+	// The gate logs its own faults, and a client that has hung up is no fault.
+	if problem == web.Unavailable && !errors.Is(err, protect.ErrUnavailable) && r.Context().Err() == nil {
 		a.gate.Logger().ErrorContext(r.Context(), "protect: route failed", "route", r.Pattern, "error", err)
 	}
 	if style == detailedErrors {
@@ -57,6 +59,17 @@ func (a *API) writeError(w http.ResponseWriter, r *http.Request, style errorStyl
 	}
 	problem.SetRetryAfter(w.Header())
 	web.WriteJSON(w, problem.Status, problem)
+}
+
+func problemOf(err error) web.Problem {
+	if e, ok := errors.AsType[*Error](err); ok && e.Status >= 400 && e.Status <= 599 {
+		return web.Problem{Status: e.Status, Code: e.Code, Message: e.Message, Field: e.Field}
+	}
+	problem := web.From(err)
+	if name, ok := jsonFields[problem.Field]; ok {
+		problem.Field = name
+	}
+	return problem
 }
 
 // renameField points an error about a gate's field at the request's own.

@@ -27,7 +27,7 @@ func (a *API) Prepare(fields Fields) (protect.Change, error) {
 	if err != nil {
 		return protect.Change{}, err
 	}
-	change.Remove = actionsFor(&change)[0] != ActionSet
+	change.Remove = !givesSecret(&change)
 	if err := a.gate.Validate(change); err != nil {
 		return protect.Change{}, err
 	}
@@ -48,15 +48,21 @@ func (f *Fields) change() (protect.Change, error) {
 		if secret.from == nil {
 			continue
 		}
-		if *secret.to = *secret.from; *secret.to == "" {
-			return change, web.Invalid(secret.field, "The field "+secret.field+" is empty; give it a value or leave it out.")
+		// An empty secret must not read as "none", which would make a public link.
+		if *secret.from == "" {
+			return protect.Change{}, web.Invalid(secret.field,
+				"The field "+secret.field+" is empty; give it a value or leave it out.")
 		}
+		*secret.to = *secret.from
 	}
-	if f.Classification != nil {
-		if change.Classification = *f.Classification; strings.TrimSpace(string(change.Classification)) == "" {
-			return change, web.Invalid("content_classification", "The classification must be general, personal, work or nsfw.")
-		}
+	if f.Classification == nil {
+		return change, nil
 	}
+	if strings.TrimSpace(string(*f.Classification)) == "" {
+		return protect.Change{}, web.Invalid("content_classification",
+			"The classification must be general, personal, work or nsfw.")
+	}
+	change.Classification = *f.Classification
 	return change, nil
 }
 
@@ -70,5 +76,10 @@ type Summary struct {
 
 // Summarize returns a status as the routes report it.
 func Summarize(status protect.Status) Summary {
-	return Summary{status.Protected(), status.Type, status.Hint, status.Classification}
+	return Summary{
+		Protected:      status.Protected(),
+		Type:           status.Type,
+		Hint:           status.Hint,
+		Classification: status.Classification,
+	}
 }

@@ -60,9 +60,10 @@ func (a *API) createInvite(w http.ResponseWriter, r *http.Request, link protect.
 	}
 	if request.MaxUses != nil {
 		// A 0 could be meant as "none" or as "no limit".
-		if wanted.MaxUses = *request.MaxUses; wanted.MaxUses < 1 {
+		if *request.MaxUses < 1 {
 			return web.Invalid("max_uses", "The field max_uses must be 1 or more; leave it out for no limit.")
 		}
+		wanted.MaxUses = *request.MaxUses
 	}
 	invite, err := a.gate.CreateInvite(r.Context(), link, wanted)
 	if err != nil {
@@ -85,7 +86,7 @@ func (a *API) listInvites(w http.ResponseWriter, r *http.Request, link protect.L
 	for i, invite := range invites {
 		bodies[i] = bodyOf(invite)
 	}
-	return answer(w, struct {
+	return respond(w, struct {
 		Invites []inviteBody `json:"invites"`
 	}{bodies})
 }
@@ -98,7 +99,7 @@ func (a *API) withdrawInvite(w http.ResponseWriter, r *http.Request, link protec
 	if err != nil {
 		return err
 	}
-	return answer(w, success{true})
+	return respond(w, success{Success: true})
 }
 
 type inviteBody struct {
@@ -113,7 +114,16 @@ type inviteBody struct {
 }
 
 func bodyOf(i protect.Invite) inviteBody {
-	return inviteBody{i.ID, i.Name, i.Uses, orNull(i.MaxUses), i.CreatedAt, orNull(i.ExpiresAt), orNull(i.FirstUsedAt), orNull(i.LastUsedAt)}
+	return inviteBody{
+		ID:          i.ID,
+		Name:        i.Name,
+		Uses:        i.Uses,
+		MaxUses:     orNull(i.MaxUses),
+		CreatedAt:   i.CreatedAt,
+		ExpiresAt:   orNull(i.ExpiresAt),
+		FirstUsedAt: orNull(i.FirstUsedAt),
+		LastUsedAt:  orNull(i.LastUsedAt),
+	}
 }
 
 func orNull[T int | string | time.Time](value T) *T {

@@ -10,7 +10,11 @@ import (
 
 const maxLockoutsListed = 100
 
-var errNoLockouts = &Error{Status: http.StatusNotImplemented, Code: "unsupported", Message: "This server's limiter cannot list or clear lockouts."}
+var errNoLockouts = &Error{
+	Status:  http.StatusNotImplemented,
+	Code:    "unsupported",
+	Message: "This server's limiter cannot list or clear lockouts.",
+}
 
 // Lockouts serves GET /api/link-lockouts/{id}, which lists up to 100 of a link's
 // lockouts, and DELETE, which clears them all. Each needs [ActionLockouts].
@@ -23,29 +27,43 @@ func (a *API) lockouts(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	var all []protect.Lockout
 	if r.Method == http.MethodDelete {
-		err = a.gate.ClearLockouts(r.Context(), link.Link)
-	} else {
-		all, err = a.gate.Lockouts(r.Context(), link.Link)
+		return a.clearLockouts(w, r, link.Link)
 	}
-	switch {
-	case errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, protect.ErrUnavailable):
-		return errNoLockouts
-	case err != nil:
-		return err
-	case r.Method == http.MethodDelete:
-		return answer(w, success{true})
+	return a.listLockouts(w, r, link.Link)
+}
+
+func (a *API) clearLockouts(w http.ResponseWriter, r *http.Request, link protect.Link) error {
+	if err := a.gate.ClearLockouts(r.Context(), link); err != nil {
+		return lockoutsError(err)
 	}
-	type lockout struct {
-		Client *string   `json:"client"`
-		Until  time.Time `json:"until"`
+	return respond(w, success{Success: true})
+}
+
+type lockoutBody struct {
+	Client *string   `json:"client"`
+	Until  time.Time `json:"until"`
+}
+
+func (a *API) listLockouts(w http.ResponseWriter, r *http.Request, link protect.Link) error {
+	all, err := a.gate.Lockouts(r.Context(), link)
+	if err != nil {
+		return lockoutsError(err)
 	}
-	listed := make([]lockout, min(len(all), maxLockoutsListed))
+	listed := make([]lockoutBody, min(len(all), maxLockoutsListed))
 	for i := range listed {
-		listed[i] = lockout{orNull(all[i].Client), all[i].Until.UTC().Add(time.Second - 1).Truncate(time.Second)}
+		roundedUp := all[i].Until.UTC().Add(time.Second - 1).Truncate(time.Second)
+		listed[i] = lockoutBody{Client: orNull(all[i].Client), Until: roundedUp}
 	}
-	return answer(w, struct {
-		Lockouts []lockout `json:"lockouts"`
+	return respond(w, struct {
+		Lockouts []lockoutBody `json:"lockouts"`
 	}{listed})
+}
+
+// lockoutsError tells a limiter without the ability from one that has failed.
+func lockoutsError(err error) error {
+	if errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, protect.ErrUnavailable) {
+		return errNoLockouts
+	}
+	return err
 }

@@ -28,7 +28,7 @@ func (a *API) updatePassword(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return answer(w, struct {
+	return respond(w, struct {
 		ID          string `json:"url_id"`
 		Protected   bool   `json:"password_protected"`
 		SelfManaged bool   `json:"self_managed"`
@@ -47,8 +47,10 @@ func readPasswordUpdate(r *http.Request) (id string, change protect.Change, err 
 	if request.ID == "" {
 		return "", change, required("url_id")
 	}
-	change.PasswordHash, change.Remove = request.PasswordHash, string(request.Password) == "null"
-	if change.Remove || change.PasswordHash != "" && request.Password == nil {
+	change.PasswordHash = request.PasswordHash
+	change.Remove = string(request.Password) == "null"
+	onlyHash := change.PasswordHash != "" && request.Password == nil
+	if change.Remove || onlyHash {
 		return request.ID, change, nil
 	}
 	if json.Unmarshal(request.Password, &change.Password) != nil || change.Password == "" {
@@ -64,36 +66,54 @@ func (a *API) UpdateProtection(w http.ResponseWriter, r *http.Request) {
 }
 
 func (a *API) updateProtection(w http.ResponseWriter, r *http.Request) error {
-	request, err := Decode[struct {
-		Fields
-		Remove bool `json:"remove_protection"`
-	}](r)
-	var change protect.Change
-	if err == nil {
-		change, err = request.change()
-	}
+	change, err := readProtectionUpdate(r)
 	if err != nil {
 		return a.unlessStranger(r, ActionEdit, err)
 	}
-	change.Remove = request.Remove
 	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), actionsFor(&change)...)
 	if err != nil {
 		return err
 	}
-	var status protect.Status
 	if change == (protect.Change{}) {
-		status, err = a.gate.Describe(r.Context(), link.Link)
-	} else {
-		status, err = a.gate.Update(r.Context(), link.Link, change)
+		return a.describeToOwner(w, r, link.Link)
 	}
+	status, err := a.gate.Update(r.Context(), link.Link, change)
 	if err != nil {
 		return err
 	}
-	return answer(w, struct {
+	return respondWithProtection(w, status)
+}
+
+func readProtectionUpdate(r *http.Request) (protect.Change, error) {
+	request, err := Decode[struct {
+		Fields
+		Remove bool `json:"remove_protection"`
+	}](r)
+	if err != nil {
+		return protect.Change{}, err
+	}
+	change, err := request.change()
+	if err != nil {
+		return protect.Change{}, err
+	}
+	change.Remove = request.Remove
+	return change, nil
+}
+
+func (a *API) describeToOwner(w http.ResponseWriter, r *http.Request, link protect.Link) error {
+	status, err := a.gate.Describe(r.Context(), link)
+	if err != nil {
+		return err
+	}
+	return respondWithProtection(w, status)
+}
+
+func respondWithProtection(w http.ResponseWriter, status protect.Status) error {
+	return respond(w, struct {
 		ID string `json:"id"`
 		Summary
 		SelfManaged bool `json:"self_managed"`
-	}{link.ID, Summarize(status), status.SelfManaged})
+	}{status.Link.ID, Summarize(status), status.SelfManaged})
 }
 
 // Revoke serves POST /api/links/{id}/revoke; see [protect.Gate.Revoke].
@@ -109,7 +129,7 @@ func (a *API) revoke(w http.ResponseWriter, r *http.Request) error {
 	if err := a.gate.Revoke(r.Context(), link.Link); err != nil {
 		return err
 	}
-	return answer(w, success{true})
+	return respond(w, success{Success: true})
 }
 
 // GrantAccess serves POST /api/links/{id}/access; see [protect.Gate.GrantAccess].

@@ -27,7 +27,7 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	entry, err := readEntry(r)
+	typed, err := readTypedSecret(r)
 	if err != nil {
 		return err
 	}
@@ -35,33 +35,43 @@ func (a *API) verify(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	find := sync.OnceValues(func() (string, error) { return a.destination(r, a.cfg.LinkByID, r.PathValue("id"), status) })
+	findDestination := sync.OnceValues(func() (string, error) {
+		return a.destination(r, a.cfg.LinkByID, r.PathValue("id"), status)
+	})
+
 	var pass protect.Pass
 	if status.Protected() {
-		attempt := a.attempt(r, entry.secret, protect.ChannelVerify)
-		attempt.Epoch, attempt.BeforeUse = status.Epoch(), new(func(protect.Invite) error {
-			_, err := find()
+		attempt := a.attempt(r, typed.secret, protect.ChannelVerify)
+		attempt.Epoch = status.Epoch()
+		// An invite's use is spent only if there is a destination to give for it.
+		attempt.BeforeUse = new(func(protect.Invite) error {
+			_, err := findDestination()
 			return err
 		})
 		pass, err = a.gate.Verify(r.Context(), link.Link, attempt)
+		if err != nil {
+			return verifyError(err, typed.field)
+		}
 	}
+
+	destination, err := findDestination()
+	if err != nil {
+		return err
+	}
+	a.guard.SetCookie(w, r, link.Link, pass)
+	return respond(w, struct {
+		success
+		Destination string `json:"destination"`
+	}{success{Success: true}, destination})
+}
+
+func verifyError(err error, secretField string) error {
 	if _, limited := errors.AsType[*protect.LimitError](err); limited {
 		problem := web.From(err)
 		problem.Status = http.StatusForbidden
 		return problem
 	}
-	if err != nil {
-		return renameField(err, "secret", entry.field)
-	}
-	destination, err := find()
-	if err != nil {
-		return err
-	}
-	a.guard.SetCookie(w, r, link.Link, pass)
-	return answer(w, struct {
-		success
-		Destination string `json:"destination"`
-	}{success{true}, destination})
+	return renameField(err, "secret", secretField)
 }
 
 // UnlockFile serves POST /api/user/files/{id}/password, which exchanges a password
@@ -76,7 +86,7 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	// Before the look-up, or a bad body would tell an unprotected file from an unknown one.
-	entry, err := readEntry(r)
+	typed, err := readTypedSecret(r)
 	if err != nil {
 		return err
 	}
@@ -84,50 +94,59 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	if errors.Is(err, protect.ErrNotFound) {
 		link, err = lookUp(r, a.cfg.LinkByCode, r.PathValue("id"))
 	}
-	var pass protect.Pass
-	if err == nil {
-		pass, err = a.gate.Verify(r.Context(), link.Link, a.attemptOn(r, link, entry.secret, protect.ChannelFile))
+	if err != nil {
+		return err
 	}
+	pass, err := a.gate.Verify(r.Context(), link.Link, a.attemptOn(r, link, typed.secret, protect.ChannelFile))
 	if errors.Is(err, protect.ErrUnprotected) {
 		return protect.ErrNotFound
 	}
 	if err != nil {
-		return renameField(err, "secret", entry.field)
+		return renameField(err, "secret", typed.field)
 	}
 	a.guard.SetCookie(w, r, link.Link, pass)
-	return answer(w, success{true})
+	return respond(w, success{Success: true})
 }
 
-// entry is a secret, and the field that it came in.
-type entry struct {
+// typedSecret is a password or PIN, and the field that it came in.
+type typedSecret struct {
 	secret protect.Secret
 	field  string
 }
 
-func readEntry(r *http.Request) (entry, error) {
+func readTypedSecret(r *http.Request) (typedSecret, error) {
 	request, err := decode[struct {
 		Password protect.Secret `json:"password"`
 		PIN      protect.Secret `json:"pin"`
-	}](r, false)
+	}](r, ignoreUnknownKeys)
 	if err != nil {
-		return entry{}, err
+		return typedSecret{}, err
 	}
 	secret, err := web.OneSecret(request.Password, request.PIN)
-	if request.PIN != "" {
-		return entry{secret, "pin"}, err
+	if err != nil {
+		return typedSecret{}, err
 	}
-	return entry{secret, "password"}, err
+	if request.PIN != "" {
+		return typedSecret{secret: secret, field: "pin"}, nil
+	}
+	return typedSecret{secret: secret, field: "password"}, nil
 }
+
+var errAsksEveryTime = web.Invalid("", "This link asks every time, so this route cannot open it. "+
+	"The invite was not used, and works at the link's own address.")
 
 // attemptOn is for a route that gives only a cookie or a token. It spends no invite
 // where that would open nothing.
 func (a *API) attemptOn(r *http.Request, link Link, secret protect.Secret, channel protect.Channel) protect.Attempt {
 	attempt := a.attempt(r, secret, channel)
 	attempt.BeforeUse = new(func(protect.Invite) error {
-		if err := link.Inactive(); err != nil || !a.gate.AsksEveryTime() {
+		if err := link.Inactive(); err != nil {
 			return err
 		}
-		return web.Invalid("", "This link asks every time, so this route cannot open it. The invite was not used, and works at the link's own address.")
+		if a.gate.AsksEveryTime() {
+			return errAsksEveryTime
+		}
+		return nil
 	})
 	return attempt
 }
@@ -159,39 +178,50 @@ func (a *API) describe(w http.ResponseWriter, r *http.Request) error {
 	if !link.ExpiresAt.IsZero() {
 		response.ExpiresAt = new(link.ExpiresAt.UTC())
 	}
-	if !status.Protected() {
-		destination, err := a.destination(r, a.cfg.LinkByCode, r.PathValue("slug"), status)
-		if refusal, ok := errors.AsType[*Error](err); err != nil && (!ok || refusal.Status >= 500) {
-			return err
-		}
-		if response.Active = err == nil; response.Active {
-			response.Destination = destination
-		}
+	if status.Protected() {
+		return respond(w, response)
 	}
-	return answer(w, response)
+
+	destination, err := a.destination(r, a.cfg.LinkByCode, r.PathValue("slug"), status)
+	// If the host refuses to serve the link, it is described as inactive.
+	if refusal, ok := errors.AsType[*Error](err); ok && refusal.Status < 500 {
+		response.Active = false
+		return respond(w, response)
+	}
+	if err != nil {
+		return err
+	}
+	response.Active = true
+	response.Destination = destination
+	return respond(w, response)
 }
 
-// destination returns where the link that has this status leads. The host's row and
-// the record are read apart, and a link can be deleted or replaced in between. So the
+// destination returns where the link that has this status leads.
+//
+// The host's row and the record are read apart, and the link could be deleted or replaced in
+// between. A public link's status must never be paired with a protected link's destination. So the
 // row is read again after the status, and the status again after the row.
-func (a *API) destination(r *http.Request, find func(*http.Request, string) (Link, error), key string, status protect.Status) (string, error) {
+func (a *API) destination(r *http.Request, find finder, key string, status protect.Status) (string, error) {
 	link, err := find(r, key)
-	if err == nil {
-		err = link.Inactive()
-	}
-	if err != nil || a.cfg.Destination == nil {
+	if err != nil {
 		return "", err
+	}
+	if err := link.Inactive(); err != nil {
+		return "", err
+	}
+	if a.cfg.Destination == nil {
+		return "", nil
 	}
 	destination, err := a.cfg.Destination(r, link)
 	if err != nil {
 		return "", err
 	}
 	again, err := a.gate.Describe(r.Context(), link.Link)
-	if err == nil && again.Epoch() != status.Epoch() {
-		err = errReplaced
-	}
 	if err != nil {
 		return "", err
+	}
+	if again.Epoch() != status.Epoch() {
+		return "", errReplaced
 	}
 	return destination, nil
 }
