@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"io"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -20,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 )
 
 // running is the app on a real server, seen through one browser.
@@ -68,17 +68,12 @@ func start(t *testing.T, opts options) *running {
 	jar, err := cookiejar.New(nil)
 	require.NoError(t, err)
 	return &running{a, t, server.URL, out.String(), &http.Client{
-		Jar: jar, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Jar: jar, CheckRedirect: webtest.NoRedirects,
 	}, log, http.Header{}}
 }
 
-type reply struct {
-	status         int
-	location, body string
-}
-
 // send posts the form, or makes a GET if it is empty.
-func (s *running) send(path, form string) reply {
+func (s *running) send(path, form string) webtest.Reply {
 	s.t.Helper()
 	method := http.MethodPost
 	if form == "" {
@@ -87,24 +82,21 @@ func (s *running) send(path, form string) reply {
 	return s.request(method, path, "application/x-www-form-urlencoded", form)
 }
 
-func (s *running) request(method, path, contentType, content string) reply {
+func (s *running) request(method, path, contentType, content string) webtest.Reply {
 	s.t.Helper()
 	request, err := http.NewRequest(method, s.origin+path, strings.NewReader(content))
 	require.NoError(s.t, err)
 	maps.Copy(request.Header, s.header)
 	request.Header.Set("Content-Type", contentType)
-	response, err := s.client.Do(request)
+	got, err := webtest.Send(s.client, request)
 	require.NoError(s.t, err)
-	defer func() { _ = response.Body.Close() }()
-	body, err := io.ReadAll(response.Body)
-	require.NoError(s.t, err)
-	return reply{response.StatusCode, response.Header.Get("Location"), string(body)}
+	return got
 }
 
-func (s *running) expect(status int, path, form string) reply {
+func (s *running) expect(status int, path, form string) webtest.Reply {
 	s.t.Helper()
 	got := s.send(path, form)
-	require.Equal(s.t, status, got.status, "%s\n%s", path, got.body)
+	require.Equal(s.t, status, got.Status, "%s\n%s", path, got.Body)
 	return got
 }
 
@@ -145,11 +137,11 @@ func TestRestartLogsNobodyOut(t *testing.T) {
 	second.expect(http.StatusUnauthorized, "/demo", "")
 	second.client = first.client
 	second.expect(http.StatusFound, "/demo", "")
-	assert.Contains(t, second.send("/", "").body, "Sign out")
+	assert.Contains(t, second.send("/", "").Body, "Sign out")
 
 	rekeyed := start(t, options{db: first.db, apiKey: "another"})
 	rekeyed.client = first.client
-	assert.NotContains(t, rekeyed.send("/", "").body, "Sign out")
+	assert.NotContains(t, rekeyed.send("/", "").Body, "Sign out")
 }
 
 func TestHitsAreWrittenInBatches(t *testing.T) {
@@ -211,15 +203,15 @@ func TestDashboardManagesALink(t *testing.T) {
 	s := start(t, options{apiKey: "owner"})
 	const form = "url=https://example.com/x&slug=plan&protection=password&secret=hunter2&hint=%3Cb%3E"
 	s.expect(http.StatusUnauthorized, "/dashboard/links", form)
-	assert.NotContains(t, s.expect(http.StatusUnauthorized, "/dashboard/sign-in", "key=").body, "demo")
+	assert.NotContains(t, s.expect(http.StatusUnauthorized, "/dashboard/sign-in", "key=").Body, "demo")
 	s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key=owner")
 	for _, careless := range []string{"protection=none&secret=hunter2", "protection=password&secret=", "protection=pin&secret=hunter2"} {
-		assert.NotContains(t, s.expect(http.StatusBadRequest, "/dashboard/links", "url=https://example.com/x&slug=plan&"+careless).body, "hunter2")
+		assert.NotContains(t, s.expect(http.StatusBadRequest, "/dashboard/links", "url=https://example.com/x&slug=plan&"+careless).Body, "hunter2")
 	}
-	page := s.expect(http.StatusSeeOther, "/dashboard/links", form).location
+	page := s.expect(http.StatusSeeOther, "/dashboard/links", form).Location()
 	s.expect(http.StatusForbidden, "/plan", "password=nope")
 	s.expect(http.StatusSeeOther, "/plan", "password=hunter2")
-	shown := s.expect(http.StatusOK, page, "").body
+	shown := s.expect(http.StatusOK, page, "").Body
 	assert.Regexp(t, `(?s)Hits: 1.*&lt;b&gt;.*>correct<.*>wrong<`, shown)
 	assert.NotContains(t, shown, "hunter2")
 
@@ -228,11 +220,11 @@ func TestDashboardManagesALink(t *testing.T) {
 	s.expect(http.StatusOK, page+"/revoke", "go=1")
 	s.expect(http.StatusUnauthorized, "/plan", "")
 
-	access, err := url.Parse(find(t, `shown-once">([^<]+)`, s.expect(http.StatusOK, page+"/access", "ttl=1h").body))
+	access, err := url.Parse(find(t, `shown-once">([^<]+)`, s.expect(http.StatusOK, page+"/access", "ttl=1h").Body))
 	require.NoError(t, err)
 	s.expect(http.StatusFound, access.RequestURI(), "")
 
-	pin := find(t, `shown-once">(\d{6})<`, s.expect(http.StatusOK, page+"/protect", "protection=pin&generate=on").body)
+	pin := find(t, `shown-once">(\d{6})<`, s.expect(http.StatusOK, page+"/protect", "protection=pin&generate=on").Body)
 	s.expect(http.StatusUnauthorized, "/plan", "")
 	s.expect(http.StatusSeeOther, "/plan", "pin="+pin)
 	s.expect(http.StatusOK, page+"/revoke", "go=1")
@@ -240,16 +232,16 @@ func TestDashboardManagesALink(t *testing.T) {
 	s.expect(http.StatusFound, "/plan", "")
 
 	s.expect(http.StatusSeeOther, "/dashboard/sign-out", "go=1")
-	assert.NotContains(t, s.send(page, "").body, "example.com")
+	assert.NotContains(t, s.send(page, "").Body, "example.com")
 }
 
 func TestDashboardRolesAndPlans(t *testing.T) {
 	for key, removal := range map[string]int{"viewer": http.StatusForbidden, "owner": http.StatusOK} {
 		s := start(t, options{apiKey: "owner", viewerKey: "viewer", freePlan: key == "owner"})
 		s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key="+key)
-		index := s.expect(http.StatusOK, "/", "").body
+		index := s.expect(http.StatusOK, "/", "").Body
 		page := find(t, `href="(/dashboard/links/[^"]+)"`, index)
-		assert.NotContains(t, index+s.expect(http.StatusOK, page, "").body, `name="secret"`)
+		assert.NotContains(t, index+s.expect(http.StatusOK, page, "").Body, `name="secret"`)
 		s.expect(http.StatusForbidden, "/dashboard/links", "url=https://example.com/&protection=pin&secret=1234")
 		s.expect(http.StatusForbidden, page+"/protect", "protection=pin&secret=1234")
 		s.expect(removal, page+"/remove", "go=1")
@@ -270,16 +262,16 @@ func TestPublicCreateIsBounded(t *testing.T) {
 	body := func(password string) string {
 		return `{"url_code": "mine", "url": "https://example.com/", "url_pass": "` + password + `"}`
 	}
-	assert.Contains(t, start(t, options{}).expect(http.StatusForbidden, "/create", body("abc")).body, "signup_disabled")
+	assert.Contains(t, start(t, options{}).expect(http.StatusForbidden, "/create", body("abc")).Body, "signup_disabled")
 
 	s := start(t, options{signup: true})
 	for _, password := range []string{"ab", strings.Repeat("a", 21)} {
-		assert.Contains(t, s.expect(http.StatusBadRequest, "/create", body(password)).body, "url_pass")
+		assert.Contains(t, s.expect(http.StatusBadRequest, "/create", body(password)).Body, "url_pass")
 	}
 	s.expect(http.StatusCreated, "/create", body("abc"))
 	statuses := map[int]int{}
 	for range 20 {
-		statuses[s.send("/create", body("abc")).status]++
+		statuses[s.send("/create", body("abc")).Status]++
 	}
 	assert.Positive(t, statuses[http.StatusTooManyRequests])
 	assert.GreaterOrEqual(t, statuses[http.StatusConflict], 7)
@@ -289,8 +281,8 @@ func TestPausedLinkSaysSo(t *testing.T) {
 	s := start(t, options{apiKey: "owner"})
 	_, err := s.database.Exec("UPDATE links SET paused = TRUE")
 	require.NoError(t, err)
-	assert.Empty(t, s.expect(http.StatusLocked, "/demo", "password="+find(t, `password (\S+)`, s.printed)).location)
+	assert.Empty(t, s.expect(http.StatusLocked, "/demo", "password="+find(t, `password (\S+)`, s.printed)).Location())
 	s.expect(http.StatusSeeOther, "/dashboard/sign-in", "key=owner")
-	page := find(t, `href="(/dashboard/links/[^"]+)"`, s.send("/", "").body)
-	assert.Contains(t, s.expect(http.StatusOK, page, "").body, "This link is paused.")
+	page := find(t, `href="(/dashboard/links/[^"]+)"`, s.send("/", "").Body)
+	assert.Contains(t, s.expect(http.StatusOK, page, "").Body, "This link is paused.")
 }

@@ -21,15 +21,15 @@ func TestDeadEnds(t *testing.T) {
 			{"Accept": {"text/html, image/gif, image/jpeg, *; q=.2, */*; q=.2"}}, // Java
 		} {
 			s.header = script
-			assert.Equal(t, toScripts+"\n", s.expect(status, path, "").body, script)
+			assert.Equal(t, toScripts+"\n", s.expect(status, path, "").Body, script)
 		}
 		for _, browser := range []http.Header{
 			{"Accept": {"text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8"}}, {"Accept": {"text/html, */*"}, "Accept-Language": {"en"}},
 		} {
 			s.header = browser
 			page := s.expect(status, path, "")
-			assert.Contains(t, page.body, "<h1>"+heading+"</h1>")
-			assert.NotContains(t, page.location+page.body, "classified")
+			assert.Contains(t, page.Body, "<h1>"+heading+"</h1>")
+			assert.NotContains(t, page.Location()+page.Body, "classified")
 		}
 	}
 	check("/unknown", http.StatusNotFound, "There is no such link", `{"error":"There is no such link.","code":"not_found"}`)
@@ -43,12 +43,12 @@ func TestDeadEnds(t *testing.T) {
 	check("/demo", http.StatusServiceUnavailable, "This link can’t be opened right now",
 		`{"error":"The service is unavailable. Try again shortly.","code":"unavailable"}`)
 	assert.Regexp(t, `reading a link.*no such table`, s.log.String())
-	assert.NotContains(t, s.expect(http.StatusServiceUnavailable, "/", "").body, "No links here")
+	assert.NotContains(t, s.expect(http.StatusServiceUnavailable, "/", "").Body, "No links here")
 }
 
 func TestTrailingSlashIsDropped(t *testing.T) {
 	s := signedIn(t, options{}, "owner")
 	for from, to := range map[string]string{"/demo/": "/demo", "/demo/?x=1": "/demo?x=1", "/%5Cexample.com/": "/%5Cexample.com", "/%2Fexample.com/": "/%2Fexample.com"} {
-		assert.Equal(t, to, s.expect(http.StatusFound, from, "").location)
+		assert.Equal(t, to, s.expect(http.StatusFound, from, "").Location())
 	}
 }

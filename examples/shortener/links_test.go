@@ -78,7 +78,7 @@ func TestDamagedRecordFailsOnlyItsOwnLink(t *testing.T) {
 	for _, damage := range []string{"x'01'", "x''", "x'ff00'", "7"} {
 		s := signedIn(t, options{}, "owner")
 		s.exec("UPDATE protect_records SET record = " + damage + " WHERE link_id = (SELECT id FROM links WHERE code = 'demo')")
-		list := s.expect(http.StatusOK, "/", "").body
+		list := s.expect(http.StatusOK, "/", "").Body
 		assert.Equal(t, "Unavailable", find(t, `(?s)/demo</a>.*?"tag">(\w+)`, list), damage)
 		assert.Equal(t, "PIN", find(t, `(?s)/demo-pin</a>.*?"tag">(\w+)`, list), damage)
 		assert.Contains(t, s.log.String(), "protect: back end failed")

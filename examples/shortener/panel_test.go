@@ -59,7 +59,7 @@ var everySetting = protect.Change{Password: "hunter2", Hint: new("Cave"), Classi
 func TestAbsentFormFieldChangesNothing(t *testing.T) {
 	m := manage(t, everySetting)
 	for _, form := range []string{"hint=new", "protection=", "protecton=password", "secret=other", "protection=password&self_managed=maybe", "protection=none&self_managed=on"} {
-		assert.NotContains(t, m.expect(http.StatusBadRequest, m.page+"/protect", form).body, "Saved.")
+		assert.NotContains(t, m.expect(http.StatusBadRequest, m.page+"/protect", form).Body, "Saved.")
 	}
 	for _, form := range []string{"protection=password", "protection=password&secret=other"} {
 		m.expect(http.StatusOK, m.page+"/protect", form)
@@ -92,7 +92,7 @@ func TestFormIsReadInEitherEncodingAndNoOther(t *testing.T) {
 		require.NoError(t, parts.WriteField("protection", "password"))
 		require.NoError(t, addSecret(parts))
 		require.NoError(t, parts.Close())
-		return m.request(http.MethodPost, m.page+"/protect", parts.FormDataContentType(), body.String()).status
+		return m.request(http.MethodPost, m.page+"/protect", parts.FormDataContentType(), body.String()).Status
 	}
 	assert.Equal(t, http.StatusOK, postParts(func(w *multipart.Writer) error { return w.WriteField("secret", "second") }))
 	assert.Equal(t, http.StatusBadRequest, postParts(func(w *multipart.Writer) error {
@@ -104,13 +104,13 @@ func TestFormIsReadInEitherEncodingAndNoOther(t *testing.T) {
 	}))
 	for _, path := range []string{m.page + "/protect", m.page + "/access", "/dashboard/links"} {
 		for _, contentType := range []string{"", "application/json", "text/plain"} {
-			assert.Equal(t, http.StatusUnsupportedMediaType, m.request(http.MethodPost, path, contentType, "protection=pin&ttl=1m").status)
+			assert.Equal(t, http.StatusUnsupportedMediaType, m.request(http.MethodPost, path, contentType, "protection=pin&ttl=1m").Status)
 		}
 	}
 	assert.Equal(t, "password|Cave|nsfw|true", m.settings())
 	m.expect(http.StatusSeeOther, "/plan", "password=second")
 	for _, fieldless := range []string{"/revoke", "/remove"} {
-		assert.Equal(t, http.StatusOK, m.request(http.MethodPost, m.page+fieldless, "application/json", "{}").status)
+		assert.Equal(t, http.StatusOK, m.request(http.MethodPost, m.page+fieldless, "application/json", "{}").Status)
 	}
 }
 
@@ -125,25 +125,25 @@ func TestOldPageDoesNotRemoveANewerSecret(t *testing.T) {
 func TestDashboardShowsAndChangesSelfManaged(t *testing.T) {
 	const tag = `<span class="tag">Self-managed</span>`
 	m := manage(t, everySetting)
-	assert.Contains(t, m.send("/", "").body, tag)
-	assert.Contains(t, m.expect(http.StatusOK, m.page+"/protect", withSecret(presetSelfManaged)).body, tag)
+	assert.Contains(t, m.send("/", "").Body, tag)
+	assert.Contains(t, m.expect(http.StatusOK, m.page+"/protect", withSecret(presetSelfManaged)).Body, tag)
 
 	const unticked = "protection=password&self_managed=off"
-	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/protect", unticked).body, tag)
+	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/protect", unticked).Body, tag)
 	assert.Equal(t, "password|Cave|nsfw|false", m.settings())
 
 	m.expect(http.StatusOK, m.page+"/protect", unticked+"&self_managed=on")
 	assert.Equal(t, "password|Cave|nsfw|true", m.settings())
 
 	const create = "url=https://example.com/&self_managed=off&self_managed=on&protection=pin&secret="
-	assert.Contains(t, m.expect(http.StatusBadRequest, "/dashboard/links", create+"12").body, `name="self_managed" value="on" checked`)
-	assert.Contains(t, m.send(m.expect(http.StatusSeeOther, "/dashboard/links", create+"1234").location, "").body, tag)
+	assert.Contains(t, m.expect(http.StatusBadRequest, "/dashboard/links", create+"12").Body, `name="self_managed" value="on" checked`)
+	assert.Contains(t, m.send(m.expect(http.StatusSeeOther, "/dashboard/links", create+"1234").Location(), "").Body, tag)
 }
 
 func TestDashboardDoesNotPassSelfManagedOnFromAPublicLink(t *testing.T) {
 	m := manage(t, everySetting)
 	m.changeElsewhere(protect.Change{Remove: true})
-	assert.NotRegexp(t, `name="self_managed"[^>]* checked`, m.send(m.page, "").body)
+	assert.NotRegexp(t, `name="self_managed"[^>]* checked`, m.send(m.page, "").Body)
 	for name, form := range map[string]string{"fresh page": presetPublic, "old page": presetSelfManaged, "script": ""} {
 		m.changeElsewhere(protect.Change{Remove: true, SelfManaged: new(true)})
 		m.expect(http.StatusOK, m.page+"/protect", withSecret(form))
@@ -159,23 +159,23 @@ func TestFreePlanCreatesOnlyPlainLinks(t *testing.T) {
 		s.expect(http.StatusForbidden, "/dashboard/links", form+"&protection=none&"+setting)
 	}
 	s.expect(http.StatusSeeOther, "/dashboard/links", form)
-	assert.Contains(t, s.expect(http.StatusCreated, "/create", `{"url_code":"mine","url":"https://example.com/"}`).body, `"self_managed":false`)
+	assert.Contains(t, s.expect(http.StatusCreated, "/create", `{"url_code":"mine","url":"https://example.com/"}`).Body, `"self_managed":false`)
 }
 
 func TestPageInAScriptRoutesAnswerWorks(t *testing.T) {
 	m := manage(t, everySetting)
-	page := m.expect(http.StatusOK, m.page+"/access", "ttl=1h").body
+	page := m.expect(http.StatusOK, m.page+"/access", "ttl=1h").Body
 	form := "do=edit&hint=New&epoch=" + find(t, `name="epoch" value="(\w+)"`, page) + "&once=" + find(t, `name="once" value="(\w+)"`, page)
 	m.expect(http.StatusOK, m.page+"/access", form)
 	assert.Equal(t, "password|New|nsfw|true", m.settings())
 	m.expect(http.StatusConflict, m.page+"/access", form)
-	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/access", "").body, "protect_access")
+	assert.NotContains(t, m.expect(http.StatusOK, m.page+"/access", "").Body, "protect_access")
 }
 
 func TestLostRecordCanBeRepaired(t *testing.T) {
 	m := manage(t, everySetting)
 	m.exec("DELETE FROM protect_records")
-	assert.Contains(t, m.expect(http.StatusOK, m.page, "").body, "Needs repair")
+	assert.Contains(t, m.expect(http.StatusOK, m.page, "").Body, "Needs repair")
 	m.expect(http.StatusOK, m.page+"/protect", "protection=pin&secret=1234")
 	m.expect(http.StatusSeeOther, "/plan", "pin=1234")
 }

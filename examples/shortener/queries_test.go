@@ -65,7 +65,7 @@ func TestAVisitAndTheListAreOneQuery(t *testing.T) {
 		assert.EqualValues(t, 1, counter.queries.Load(), path)
 	}
 	counter.queries.Store(0)
-	list := s.expect(http.StatusOK, "/", "").body
+	list := s.expect(http.StatusOK, "/", "").Body
 	assert.EqualValues(t, 1, counter.queries.Load())
 	for _, protection := range []string{"Public", "Password", "PIN"} {
 		assert.Equal(t, 1, strings.Count(list, `"tag">`+protection+"<"), protection)

@@ -50,15 +50,41 @@ func TestTablesThatAPublicAPICanWriteAreWarnedOf(t *testing.T) {
 	}
 	t.Run("the host's own group", func(t *testing.T) {
 		execute(t, r.admin, strings.ReplaceAll(leastGrants, "{user}", anonymous)+"; GRANT "+anonymous+" TO "+r.name)
-		defer execute(t, r.admin, "DROP OWNED BY "+anonymous)
+		defer execute(t, r.admin, "DROP OWNED BY "+anonymous+"; REVOKE "+anonymous+" FROM "+r.name)
+		assert.Empty(t, warningsOf(t, r.open(t), sqlstore.PostgreSQL))
+	})
+	t.Run("a group of the host's group", func(t *testing.T) {
+		app := "app_" + anonymous
+		execute(t, r.admin, strings.ReplaceAll(leastGrants, "{user}", anonymous)+"; CREATE ROLE "+app+" IN ROLE "+anonymous+" ROLE "+r.name)
+		defer execute(t, r.admin, "DROP OWNED BY "+anonymous+"; DROP ROLE "+app)
+		assert.Empty(t, warningsOf(t, r.open(t), sqlstore.PostgreSQL))
+	})
+	t.Run("the cure leaves the host its rights", func(t *testing.T) {
+		execute(t, r.admin, strings.ReplaceAll(leastGrants, "{user}", "PUBLIC"))
+		_, cure, found := strings.Cut(strings.TrimSpace(warningsOf(t, r.open(t), sqlstore.PostgreSQL)), `cure="`)
+		require.True(t, found)
+		execute(t, r.admin, strings.TrimSuffix(cure, `"`))
 		assert.Empty(t, warningsOf(t, r.open(t), sqlstore.PostgreSQL))
 	})
 }
 
-func TestSQLiteThatFailsTheHostsReadsIsWarnedOf(t *testing.T) {
-	assert.Regexp(t, "WARN.*journal_mode.*busy_timeout", warningsOf(t, sqliteDatabase(t, "").open(t), sqlstore.SQLite))
-	for _, cure := range []string{"?_pragma=journal_mode(wal)", "?_pragma=busy_timeout(1000)"} {
-		assert.Empty(t, warningsOf(t, sqliteDatabase(t, cure).open(t), sqlstore.SQLite), cure)
+func TestSQLiteWithoutWALIsWarnedOf(t *testing.T) {
+	const modernc, mattn = "_pragma=journal_mode(wal)", "_journal_mode=WAL"
+	for _, c := range []struct {
+		driver, options string
+		warned          bool
+	}{
+		{driver: "sqlite", warned: true},
+		{driver: "sqlite", options: "_pragma=busy_timeout(1000)", warned: true},
+		{driver: "sqlite", options: modernc},
+		{driver: "sqlite3", options: modernc + "&_pragma=busy_timeout(1000)", warned: true},
+		{driver: "sqlite3", options: mattn},
+	} {
+		d := sqliteDatabase(t, "?"+c.options)
+		d.driver = c.driver
+		warning := warningsOf(t, d.open(t), sqlstore.SQLite)
+		assert.Equal(t, c.warned, warning != "", c)
+		assert.Equal(t, c.warned, strings.Contains(warning, modernc) && strings.Contains(warning, mattn), c)
 	}
 	alone := sqliteDatabase(t, "").open(t)
 	alone.SetMaxOpenConns(1)
@@ -94,12 +120,11 @@ func TestManyLinksAndSweepsShareMySQL(t *testing.T) {
 	})
 }
 
-// revivingTracer makes a counter live again just before the sweep deletes, as another
-// replica can where SKIP LOCKED takes no lock.
+// revivingTracer makes a counter live again just before the sweep deletes.
 type revivingTracer struct{}
 
 func (revivingTracer) TraceQueryStart(ctx context.Context, conn *pgx.Conn, query pgx.TraceQueryStartData) context.Context {
-	if strings.HasPrefix(query.SQL, "DELETE FROM protect_counters") && strings.Contains(query.SQL, "name IN") {
+	if strings.HasPrefix(query.SQL, "DELETE FROM protect_counters") && strings.Contains(query.SQL, "SKIP LOCKED") {
 		_, _ = conn.PgConn().Exec(ctx, "UPDATE protect_counters SET expires_ms = 9e15 WHERE name = 'revived'").ReadAll() // the test fails without it
 	}
 	return ctx

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/redis/go-redis/v9"
@@ -24,7 +25,12 @@ const poolSize = 16
 type backend struct {
 	store  protect.Store
 	lookUp func(ctx context.Context, linkID string) error
+	// storeHashes keeps one hash for each link as a hand-written gate would, and returns its read.
+	// It is nil for the memory store.
+	storeHashes func(b *testing.B, codes []string, hash string) readHash
 }
+
+type readHash func(ctx context.Context, code string) (string, error)
 
 func openPool(b *testing.B, driver, source string) *sql.DB {
 	db := servers.Open(b, driver, source)
@@ -39,6 +45,20 @@ func sqlBackend(b *testing.B, db *sql.DB, dialect sqlstore.Dialect, placeholder 
 	return backend{s, func(ctx context.Context, linkID string) error {
 		var record []byte
 		return db.QueryRowContext(ctx, "SELECT record FROM protect_records WHERE link_id = "+placeholder, linkID).Scan(&record)
+	}, func(b *testing.B, codes []string, hash string) readHash {
+		for _, statement := range []string{
+			"DROP TABLE IF EXISTS links", "CREATE TABLE links (code VARCHAR(64) PRIMARY KEY, hash VARCHAR(100) NOT NULL)",
+			"INSERT INTO links VALUES ('" + strings.Join(codes, "', '"+hash+"'), ('") + "', '" + hash + "')",
+		} {
+			_, err := db.ExecContext(b.Context(), statement)
+			require.NoError(b, err)
+		}
+		prepared, err := db.PrepareContext(b.Context(), "SELECT hash FROM links WHERE code = "+placeholder)
+		require.NoError(b, err)
+		return func(ctx context.Context, code string) (hash string, err error) {
+			err = prepared.QueryRowContext(ctx, code).Scan(&hash)
+			return hash, err
+		}
 	}}
 }
 
@@ -48,7 +68,7 @@ func eachBackend(b *testing.B, run func(*testing.B, backend)) {
 		run(b, backend{s, func(ctx context.Context, linkID string) error {
 			_, err := s.Get(ctx, linkID)
 			return err
-		}})
+		}, nil})
 	})
 	b.Run("SQLite", func(b *testing.B) {
 		source := filepath.Join(b.TempDir(), "bench.db") + "?_pragma=journal_mode(WAL)"
@@ -73,6 +93,13 @@ func eachBackend(b *testing.B, run func(*testing.B, backend)) {
 		require.NoError(b, err)
 		run(b, backend{s, func(ctx context.Context, linkID string) error {
 			return client.HGet(ctx, prefix+"record:"+linkID, "record").Err()
+		}, func(b *testing.B, codes []string, hash string) readHash {
+			for _, code := range codes {
+				require.NoError(b, client.Set(b.Context(), prefix+"hash:"+code, hash, 0).Err())
+			}
+			return func(ctx context.Context, code string) (string, error) {
+				return client.Get(ctx, prefix+"hash:"+code).Result()
+			}
 		}})
 	})
 }

@@ -114,27 +114,39 @@ func BenchmarkPublicLinks(b *testing.B) {
 		for _, code := range all {
 			require.NoError(b, s.gate.Unprotect(b.Context(), linkOf(code)))
 		}
-		compareUnderLoad(b, redirect, s, all)
+		compareUnderLoad(b, side{redirect, getEach(all)}, side{s, getEach(all)})
 	})
 }
 
-// compareUnderLoad asks both handlers for popular links over 64 connections.
-func compareUnderLoad(b *testing.B, baseline, guarded http.Handler, all []string) {
-	requests := make([]*http.Request, len(all))
-	for i, code := range all {
+// side is a handler, and a request to it for each link.
+type side struct {
+	http.Handler
+	requests []*http.Request
+}
+
+func getEach(codes []string) []*http.Request {
+	requests := make([]*http.Request, len(codes))
+	for i, code := range codes {
 		requests[i] = get(code)
 	}
+	return requests
+}
+
+// compareUnderLoad asks both sides for popular links over 64 connections.
+func compareUnderLoad(b *testing.B, baseline, guarded side) {
 	var popularity [flooders]*rand.Zipf
 	for i := range popularity {
-		popularity[i] = rand.NewZipf(rand.New(rand.NewPCG(1, uint64(i))), 1.1, 1, uint64(len(all)-1))
+		popularity[i] = rand.NewZipf(rand.New(rand.NewPCG(1, uint64(i))), 1.1, 1, uint64(len(baseline.requests)-1))
 	}
-	next := func(connection int) *http.Request { return requests[popularity[connection].Uint64()] }
+	from := func(s side) func(int) *http.Request {
+		return func(connection int) *http.Request { return s.requests[popularity[connection].Uint64()] }
+	}
 	bareServer, guardedServer := listen(b, baseline), listen(b, guarded)
 	var bare, ours float64
 	for b.Loop() {
 		for range 4 {
-			bare += bareServer.redirectsOf(b, flooders, next)
-			ours += guardedServer.redirectsOf(b, flooders, next)
+			bare += bareServer.redirectsOf(b, flooders, from(baseline))
+			ours += guardedServer.redirectsOf(b, flooders, from(guarded))
 		}
 	}
 	b.ReportMetric(bare/float64(4*b.N)/spell.Seconds(), "bare-req/s")

@@ -59,7 +59,7 @@ func BenchmarkJoin(b *testing.B) {
 		{"second-query", rowOnly},
 	} {
 		b.Run(way.name, func(b *testing.B) {
-			compareUnderLoad(b, host(rowOnly, false, false), host(way.query, way.query != rowOnly, true), all)
+			compareUnderLoad(b, side{host(rowOnly, false, false), getEach(all)}, side{host(way.query, way.query != rowOnly, true), getEach(all)})
 		})
 	}
 }

@@ -27,6 +27,7 @@ func TestMain(m *testing.M) {
 	if shared.stop != nil {
 		shared.stop()
 	}
+	_ = os.RemoveAll(examplesBuilt.dir) // it is only temporary
 }
 
 func findChromium(t *testing.T) string {

@@ -1,58 +1,54 @@
 package browser
 
 import (
-	"bufio"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
+	"sync"
 	"testing"
-	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect/internal/webtest"
 )
 
 const dashboardKey, dashboardViewerKey = "dashboard-test-key", "viewer-test-key"
 
-// startShortener runs the example on a new database, and returns its origin.
-func startShortener(t *testing.T) string {
-	return startShortenerOn(t, filepath.Join(t.TempDir(), "links.db"))
+// runShortener runs the example on a new database, and returns its origin.
+func runShortener(t *testing.T) string {
+	return runShortenerOn(t, filepath.Join(t.TempDir(), "links.db"))
 }
 
-func startShortenerOn(t *testing.T, database string, flags ...string) string {
-	return startExample(t, "shortener", []string{"SHORTENER_API_KEY=" + dashboardKey, "SHORTENER_VIEWER_KEY=" + dashboardViewerKey},
+func runShortenerOn(t *testing.T, database string, flags ...string) string {
+	return runExample(t, "shortener", []string{"SHORTENER_API_KEY=" + dashboardKey, "SHORTENER_VIEWER_KEY=" + dashboardViewerKey},
 		append(flags, "-db", database, "-backend-timeout", "30s")...)
 }
 
-// startExample builds and runs an example, and returns its origin.
-func startExample(t *testing.T, name string, env []string, flags ...string) string {
-	dir := t.TempDir()
-	binary := filepath.Join(dir, name+".exe") // Windows needs the suffix
-	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", binary, "./"+name)
-	build.Dir = filepath.Join("..", "..", "examples")
-	output, err := build.CombinedOutput()
-	require.NoError(t, err, "%s", output)
+// examplesBuilt holds the examples, built once for all tests, in a directory that TestMain removes.
+var examplesBuilt struct {
+	once   sync.Once
+	dir    string
+	output []byte
+	err    error
+}
 
-	server := exec.CommandContext(t.Context(), binary, append(flags, "-addr", "127.0.0.1:0")...)
-	server.Dir, server.Stderr, server.Env = dir, t.Output(), append(os.Environ(), env...)
-	stdout, err := server.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, server.Start())
-	t.Cleanup(func() { _ = server.Wait() }) // the test's context has killed it
-
-	giveUp := time.AfterFunc(patience, func() { _ = server.Process.Kill() })
-	defer giveUp.Stop()
-	for lines := bufio.NewScanner(stdout); lines.Scan(); {
-		if origin, ok := strings.CutPrefix(lines.Text(), "Listening on "); ok {
-			return named(origin)
+// runExample returns the example's origin.
+func runExample(t *testing.T, name string, env []string, flags ...string) string {
+	built := &examplesBuilt
+	built.once.Do(func() {
+		if built.dir, built.err = os.MkdirTemp("", "protect-examples-"); built.err == nil {
+			build := exec.Command("go", "build", "-buildvcs=false", "-o", built.dir, "./shortener", "./fileshare")
+			build.Dir = filepath.Join("..", "..", "examples")
+			built.output, built.err = build.CombinedOutput()
 		}
-	}
-	require.FailNow(t, "the "+name+" did not start")
-	return ""
+	})
+	require.NoError(t, built.err, "%s", built.output)
+	url, _ := webtest.Program{Path: filepath.Join(built.dir, name), Env: env, Args: flags}.Start(t).AwaitURL()
+	return named(url)
 }
 
 func signInToDashboard(b *tab, origin, key string) int {
@@ -69,7 +65,7 @@ func TestPanelFromEndToEnd(t *testing.T) {
 }
 
 func walkPanel(t *testing.T, owner *tab) {
-	visitor, origin, target := newTab(t), startShortener(t), newDestination(t)
+	visitor, origin, target := newTab(t), runShortener(t), newDestination(t)
 	link := origin + "/plans"
 	submit := func(form string) int { return owner.follow(form + " [type=submit]") }
 	require.Equal(t, http.StatusOK, signInToDashboard(owner, origin, dashboardKey))

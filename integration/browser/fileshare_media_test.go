@@ -58,7 +58,7 @@ trailer <</Root 1 0 R>>
 
 func TestFileShareInABrowser(t *testing.T) {
 	dir := t.TempDir()
-	origin := startExample(t, "fileshare", []string{"FILESHARE_PASSWORD=" + password}, "-dir", dir)
+	origin := runExample(t, "fileshare", []string{"FILESHARE_PASSWORD=" + password}, "-dir", dir)
 	unlock := func(b *tab, name string, content []byte) {
 		require.NoError(b.t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 		require.Equal(b.t, http.StatusUnauthorized, b.open(origin+"/files/"+name))

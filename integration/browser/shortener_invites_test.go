@@ -52,7 +52,7 @@ func fetchAsMailScanner(t *testing.T, link string) {
 func TestDashboardOneTimeInvite(t *testing.T) {
 	const name, row = `<img src=x> Auditor`, "#invites li:last-child"
 	owner, recipient, other := newTab(t), tabOfAnotherPerson(t), tabOfAnotherPerson(t)
-	origin, target := startShortener(t), newDestination(t)
+	origin, target := runShortener(t), newDestination(t)
 	link := origin + "/plans"
 	reload := func(b *tab) int { return b.load(func() { run(b, chromedp.Reload()) }) }
 

@@ -49,7 +49,7 @@ func checkShortenerPage(b *tab, axe, name, shows string) {
 func TestShortenerPages(t *testing.T) {
 	axe := axeSource(t)
 	file := filepath.Join(t.TempDir(), "links.db")
-	b, origin := newTab(t), startShortenerOn(t, file)
+	b, origin := newTab(t), runShortenerOn(t, file)
 	db := servers.Open(t, "sqlite", file+"?_pragma=busy_timeout(30000)")
 	change := func(statement string) {
 		_, err := db.ExecContext(t.Context(), statement)
@@ -113,7 +113,7 @@ func TestShortenerPages(t *testing.T) {
 	b.follow("header button")
 	signInToDashboard(b, origin, dashboardViewerKey)
 	check("viewer", http.StatusOK, b.open(linkPage), "Recent attempts")
-	free := startShortenerOn(t, file, "-plan", "free")
+	free := runShortenerOn(t, file, "-plan", "free")
 	signInToDashboard(b, free, dashboardKey)
 	check("free-plan", http.StatusOK, b.open(free+strings.TrimPrefix(linkPage, origin)), "Withdraw")
 	assert.False(t, b.visible("#invite") || b.visible("#protect"))

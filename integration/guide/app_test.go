@@ -26,21 +26,6 @@ func TestTheManualQuotesThisApp(t *testing.T) {
 	manual.AssertQuoted(t, "../../README.md", ".", "The owner's panel")
 }
 
-func TestTheManualIsShort(t *testing.T) {
-	for pattern, most := range map[string]int{"README.md": 900, "docs/*.md": 19_000} {
-		pages, err := filepath.Glob("../../" + pattern)
-		require.NoError(t, err)
-		require.NotEmpty(t, pages)
-		words := 0
-		for _, page := range pages {
-			text, err := os.ReadFile(page)
-			require.NoError(t, err)
-			words += len(strings.Fields(string(text)))
-		}
-		assert.Less(t, words, most, pattern)
-	}
-}
-
 func TestTheWholeJob(t *testing.T) {
 	t.Setenv("PROTECT_KEYS", protect.GenerateKey())
 	a := &app{

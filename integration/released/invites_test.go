@@ -29,7 +29,7 @@ func testInvitesAndTickets(t *testing.T, release *Release, b Backend) {
 		assert.Equal(t, protect.Unlocked, state)
 		assert.Equal(t, invite.ID, id)
 	}
-	assert.Equal(t, http.StatusNoContent, visit(t, site+"/launch?protect_ticket="+ownTicket).status)
+	assert.Equal(t, http.StatusNoContent, visit(t, site+"/launch?protect_ticket="+ownTicket).Status)
 	status, err := gate.CheckToken(t.Context(), token)
 	require.NoError(t, err)
 	assert.False(t, status.SelfManaged)

@@ -64,12 +64,12 @@ func testPasses(t *testing.T, release *Release, b Backend) {
 			assert.ErrorIs(t, err, c.err)
 			_, err = gate.RefreshToken(t.Context(), c.login)
 			assert.ErrorIs(t, err, c.err)
-			assert.Equal(t, c.status, send(t, http.MethodGet, site, "", bearer(string(c.login))).status)
+			assert.Equal(t, c.status, send(t, http.MethodGet, site, "", bearer(string(c.login))).Status)
 		})
 		t.Run(name+" access link", func(t *testing.T) {
 			_, err := gate.Redeem(t.Context(), status, c.access, protect.Client{})
 			assert.ErrorIs(t, err, c.err)
-			assert.Equal(t, c.status, visit(t, site+"/launch?protect_access="+string(c.access)).status)
+			assert.Equal(t, c.status, visit(t, site+"/launch?protect_access="+string(c.access)).Status)
 		})
 	}
 }
@@ -85,7 +85,7 @@ func testCookieNames(t *testing.T, release *Release, b Backend) {
 	old := release.Start(t, b, protect.Limits{})
 	for name, site := range sites {
 		old.Protect(site.Link, protect.Protection{Password: password})
-		cookies[name] = enter(t, old.Serve(site), password).cookies
+		cookies[name] = enter(t, old.Serve(site), password).Cookies
 		require.Len(t, cookies[name], 1, name)
 	}
 	old.Stop()
@@ -93,7 +93,7 @@ func testCookieNames(t *testing.T, release *Release, b Backend) {
 	gate := newGate(t, b.Open(t))
 	for name, site := range sites {
 		url := serve(t, gate, site)
-		assert.Equal(t, http.StatusUnauthorized, visit(t, url).status, name)
-		assert.Equal(t, http.StatusNoContent, visit(t, url, cookies[name]...).status, name)
+		assert.Equal(t, http.StatusUnauthorized, visit(t, url).Status, name)
+		assert.Equal(t, http.StatusNoContent, visit(t, url, cookies[name]...).Status, name)
 	}
 }

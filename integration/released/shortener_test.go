@@ -1,21 +1,17 @@
 package released
 
 import (
-	"bufio"
-	"context"
 	"encoding/json"
 	"net/http"
-	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect/integration/internal/servers"
+	"github.com/protect/protect/internal/webtest"
 )
 
 const destination = "https://example.com/launch-plan"
@@ -26,30 +22,20 @@ type shortener struct {
 	stop   func()
 }
 
-// startShortener gives it no keys, so that it keeps its own in the database.
-func startShortener(t *testing.T, binary, database string) shortener {
-	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
-	cmd := exec.CommandContext(ctx, binary, "-addr", "127.0.0.1:0", "-domains", domain, "-db", database, "-backend-timeout", "1m")
-	cmd.Env = append(cmd.Environ(), "SHORTENER_API_KEY=", "SHORTENER_VIEWER_KEY=", "SHORTENER_SECRET=")
-	cmd.Stderr = t.Output()
-	s := shortener{stop: sync.OnceFunc(func() {
-		cancel()
-		_ = cmd.Wait() // the error is the signal
-	})}
-	t.Cleanup(s.stop)
-	stdout, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, cmd.Start())
-
-	for lines := bufio.NewScanner(stdout); s.url == "" && lines.Scan(); {
-		if key, ok := strings.CutPrefix(lines.Text(), "API and dashboard key (shown only now): "); ok {
+// runOn gives the shortener no keys, so that it keeps its own in the database.
+func runOn(t *testing.T, binary, database string) shortener {
+	server := webtest.Program{
+		Path: binary,
+		Env:  []string{"SHORTENER_API_KEY=", "SHORTENER_VIEWER_KEY=", "SHORTENER_SECRET="},
+		Args: []string{"-domains", domain, "-db", database, "-backend-timeout", "1m"},
+	}.Start(t)
+	url, printed := server.AwaitURL()
+	s := shortener{url: url, stop: server.Kill}
+	for _, line := range printed {
+		if key, ok := strings.CutPrefix(line, "API and dashboard key (shown only now): "); ok {
 			s.newKey = key
 		}
-		if url, ok := strings.CutPrefix(lines.Text(), "Listening on "); ok {
-			s.url = url
-		}
 	}
-	require.NotEmpty(t, s.url, "the shortener did not start")
 	return s
 }
 
@@ -63,40 +49,41 @@ func (s shortener) create(t *testing.T, key, slug, secret string) string {
 	}{destination, slug, secret})
 	require.NoError(t, err)
 	created := send(t, http.MethodPost, s.url+"/api/links", string(body), bearer(key))
-	require.Equal(t, http.StatusCreated, created.status, created.body)
+	require.Equal(t, http.StatusCreated, created.Status, created.Body)
 	var link struct{ ID string }
-	require.NoError(t, json.Unmarshal([]byte(created.body), &link))
+	require.NoError(t, json.Unmarshal([]byte(created.Body), &link))
 	return link.ID
 }
 
 func TestShortenerOpensAReleasedDatabase(t *testing.T) {
+	t.Parallel()
 	Each(t, func(t *testing.T, release *Release) {
 		oldBinary, newBinary := release.Build(t, "examples/shortener"), build(t, repositoryRoot(t), "examples/shortener")
 		upgrade := func(t *testing.T, database string) {
-			old := startShortener(t, oldBinary, database)
+			old := runOn(t, oldBinary, database)
 			key := old.newKey
 			old.create(t, key, "open", "")
 			id := old.create(t, key, "launch", password)
-			cookies := enter(t, old.url+"/launch", password).cookies
+			cookies := enter(t, old.url+"/launch", password).Cookies
 			require.Len(t, cookies, 1)
 			old.stop()
 
-			today := startShortener(t, newBinary, database)
+			today := runOn(t, newBinary, database)
 			launch := today.url + "/launch"
 			assert.Empty(t, today.newKey)
-			assert.Equal(t, destination, visit(t, today.url+"/open").location)
-			assert.Equal(t, http.StatusUnauthorized, visit(t, launch).status)
-			assert.Equal(t, destination, visit(t, launch, cookies...).location)
-			assert.Equal(t, http.StatusForbidden, enter(t, launch, "wrong").status)
-			assert.Equal(t, destination, enter(t, launch, password).location)
+			assert.Equal(t, destination, visit(t, today.url+"/open").Location())
+			assert.Equal(t, http.StatusUnauthorized, visit(t, launch).Status)
+			assert.Equal(t, destination, visit(t, launch, cookies...).Location())
+			assert.Equal(t, http.StatusForbidden, enter(t, launch, "wrong").Status)
+			assert.Equal(t, destination, enter(t, launch, password).Location())
 
 			change := func(key string) int {
-				return send(t, http.MethodPatch, today.url+"/api/links/"+id, `{"password": "a new one"}`, bearer(key)).status
+				return send(t, http.MethodPatch, today.url+"/api/links/"+id, `{"password": "a new one"}`, bearer(key)).Status
 			}
 			assert.Equal(t, http.StatusUnauthorized, change("not the key"))
 			assert.Equal(t, http.StatusOK, change(key))
-			assert.Equal(t, http.StatusUnauthorized, visit(t, launch, cookies...).status)
-			assert.Equal(t, destination, enter(t, launch, "a new one").location)
+			assert.Equal(t, http.StatusUnauthorized, visit(t, launch, cookies...).Status)
+			assert.Equal(t, destination, enter(t, launch, "a new one").Location())
 			today.create(t, key, "later", password)
 		}
 		t.Run("SQLite", func(t *testing.T) { upgrade(t, filepath.Join(t.TempDir(), "shortener.db")) })

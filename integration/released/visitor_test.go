@@ -1,7 +1,6 @@
 package released
 
 import (
-	"io"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -12,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/webtest"
 )
 
 const (
@@ -48,31 +48,17 @@ func describe(t *testing.T, gate *protect.Gate, link protect.Link) protect.Statu
 	return status
 }
 
-type reply struct {
-	status   int
-	location string
-	cookies  []*http.Cookie
-	body     string
-}
-
-func send(t *testing.T, method, address, body string, header http.Header) reply {
+func send(t *testing.T, method, address, body string, header http.Header) webtest.Reply {
 	t.Helper()
 	request, err := http.NewRequestWithContext(t.Context(), method, address, strings.NewReader(body))
 	require.NoError(t, err)
 	request.Host, request.Header, request.Close = domain, header, true
-	client := http.Client{
-		Timeout:       2 * time.Minute,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-	response, err := client.Do(request)
+	got, err := webtest.Send(&http.Client{Timeout: 2 * time.Minute, CheckRedirect: webtest.NoRedirects}, request)
 	require.NoError(t, err)
-	defer func() { _ = response.Body.Close() }()
-	text, err := io.ReadAll(response.Body)
-	require.NoError(t, err)
-	return reply{response.StatusCode, response.Header.Get("Location"), response.Cookies(), string(text)}
+	return got
 }
 
-func visit(t *testing.T, address string, cookies ...*http.Cookie) reply {
+func visit(t *testing.T, address string, cookies ...*http.Cookie) webtest.Reply {
 	t.Helper()
 	header := http.Header{}
 	for _, cookie := range cookies {
@@ -81,7 +67,7 @@ func visit(t *testing.T, address string, cookies ...*http.Cookie) reply {
 	return send(t, http.MethodGet, address, "", header)
 }
 
-func enter(t *testing.T, address, secret string) reply {
+func enter(t *testing.T, address, secret string) webtest.Reply {
 	t.Helper()
 	form := url.Values{"protect_unlock": {"1"}, "password": {secret}}
 	return send(t, http.MethodPost, address, form.Encode(), http.Header{"Content-Type": {"application/x-www-form-urlencoded"}})

@@ -4,55 +4,38 @@ package replicas
 
 import (
 	"encoding/json"
-	"io"
 	"net/http"
 	"net/url"
 	"strings"
 	"sync"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect/internal/webtest"
 )
 
 const destination = "https://example.com/launch-plan"
 
-// reply has status 0, and the error as its body, if no response came.
-type reply struct {
-	status  int
-	header  http.Header
-	cookies []*http.Cookie
-	body    string
-}
-
-func (r reply) field(name string) string {
-	var fields map[string]json.RawMessage
-	_ = json.Unmarshal([]byte(r.body), &fields) // a field of anything else is empty
-	return strings.Trim(string(fields[name]), `"`)
-}
-
-func (s *shortener) send(method, path, body string, prepare func(*http.Request)) reply {
+// send returns status 0, and the error as the body, if no response came.
+func (s *shortener) send(method, path, body string, prepare func(*http.Request)) webtest.Reply {
 	request, err := http.NewRequestWithContext(s.t.Context(), method, s.url+path, strings.NewReader(body))
 	if err != nil {
-		return reply{body: err.Error()}
+		return webtest.Reply{Body: err.Error()}
 	}
 	request.Host = domain
 	request.Header.Set("Accept", "application/json")
 	prepare(request)
-	response, err := s.client.Do(request)
+	got, err := webtest.Send(s.client, request)
 	if err != nil {
-		return reply{body: err.Error()}
+		return webtest.Reply{Body: err.Error()}
 	}
-	defer func() { _ = response.Body.Close() }()
-	text, err := io.ReadAll(response.Body)
-	if err != nil {
-		return reply{body: err.Error()}
-	}
-	return reply{response.StatusCode, response.Header, response.Cookies(), string(text)}
+	return got
 }
 
-func (s *shortener) manage(method, path string, fields map[string]any) reply {
+func (s *shortener) manage(method, path string, fields map[string]any) webtest.Reply {
 	body, err := json.Marshal(fields)
 	if err != nil {
-		return reply{body: err.Error()}
+		return webtest.Reply{Body: err.Error()}
 	}
 	return s.send(method, path, string(body), func(r *http.Request) { r.Header.Set("Authorization", "Bearer "+apiKey) })
 }
@@ -61,11 +44,11 @@ func (s *shortener) manage(method, path string, fields map[string]any) reply {
 func (s *shortener) create(slug, password string) string {
 	s.t.Helper()
 	created := s.manage(http.MethodPost, "/api/links", map[string]any{"url": destination, "custom_slug": slug, "password": password})
-	require.Equal(s.t, http.StatusCreated, created.status, created.body)
-	return "/api/links/" + created.field("id")
+	require.Equal(s.t, http.StatusCreated, created.Status, created.Body)
+	return "/api/links/" + created.Field("id")
 }
 
-func (s *shortener) visit(slug string, cookies ...*http.Cookie) reply {
+func (s *shortener) visit(slug string, cookies ...*http.Cookie) webtest.Reply {
 	return s.send(http.MethodGet, "/"+slug, "", func(r *http.Request) {
 		for _, cookie := range cookies {
 			r.AddCookie(cookie)
@@ -74,7 +57,7 @@ func (s *shortener) visit(slug string, cookies ...*http.Cookie) reply {
 }
 
 // enter submits the unlock form for a visitor behind the trusted proxy.
-func (s *shortener) enter(slug, password, visitor string) reply {
+func (s *shortener) enter(slug, password, visitor string) webtest.Reply {
 	return s.send(http.MethodPost, "/"+slug, url.Values{"password": {password}}.Encode(), func(r *http.Request) {
 		r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		r.Header.Set("X-Forwarded-For", visitor)
@@ -82,8 +65,8 @@ func (s *shortener) enter(slug, password, visitor string) reply {
 }
 
 // together makes n requests at once, and counts their statuses.
-func together(n int, request func(i int) reply) map[int]int {
-	replies := make([]reply, n)
+func together(n int, request func(i int) webtest.Reply) map[int]int {
+	replies := make([]webtest.Reply, n)
 	var group sync.WaitGroup
 	for i := range replies {
 		group.Go(func() { replies[i] = request(i) })
@@ -91,7 +74,7 @@ func together(n int, request func(i int) reply) map[int]int {
 	group.Wait()
 	statuses := map[int]int{}
 	for _, r := range replies {
-		statuses[r.status]++
+		statuses[r.Status]++
 	}
 	return statuses
 }

@@ -92,10 +92,10 @@ func requireLastPrintedSecretsWork(t *testing.T, s *shortener, printed string) {
 	}
 	key := last("only now.:")
 	assert.Equal(t, http.StatusCreated, s.send(http.MethodPost, "/api/links", `{"url":"`+destination+`"}`,
-		func(r *http.Request) { r.Header.Set("Authorization", "Bearer "+key) }).status)
+		func(r *http.Request) { r.Header.Set("Authorization", "Bearer "+key) }).Status)
 	for slug, secret := range map[string]string{"demo": last("the password"), "demo-pin": last("the PIN")} {
-		assert.Equal(t, http.StatusUnauthorized, s.visit(slug).status, slug)
-		assert.Equal(t, http.StatusSeeOther, s.enter(slug, secret, "").status, slug)
+		assert.Equal(t, http.StatusUnauthorized, s.visit(slug).Status, slug)
+		assert.Equal(t, http.StatusSeeOther, s.enter(slug, secret, "").Status, slug)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect/integration/internal/servers"
+	"github.com/protect/protect/internal/webtest"
 )
 
 func eachDatabase(t *testing.T, test func(t *testing.T, flags ...string)) {
@@ -30,24 +31,24 @@ func TestTwoShortenersBehaveAsOne(t *testing.T) {
 }
 
 func behaveAsOne(t *testing.T, flags ...string) {
-	both := startShorteners(t, 2, append(flags, "-backend-timeout", "30s")...)
+	both := startReplicas(t, 2, append(flags, "-backend-timeout", "30s")...)
 	a, b := both[0], both[1]
 	link := a.create("launch", "hunter2")
 
-	require.Equal(t, http.StatusUnauthorized, b.visit("launch").status)
+	require.Equal(t, http.StatusUnauthorized, b.visit("launch").Status)
 	unlocked := a.enter("launch", "hunter2", "192.0.2.1")
-	require.Equal(t, http.StatusSeeOther, unlocked.status, unlocked.body)
-	require.Equal(t, destination, b.visit("launch", unlocked.cookies...).header.Get("Location"))
+	require.Equal(t, http.StatusSeeOther, unlocked.Status, unlocked.Body)
+	require.Equal(t, destination, b.visit("launch", unlocked.Cookies...).Header.Get("Location"))
 
-	require.Equal(t, http.StatusOK, a.manage(http.MethodPatch, link, map[string]any{"password": "changed"}).status)
-	assert.Equal(t, http.StatusUnauthorized, b.visit("launch", unlocked.cookies...).status)
+	require.Equal(t, http.StatusOK, a.manage(http.MethodPatch, link, map[string]any{"password": "changed"}).Status)
+	assert.Equal(t, http.StatusUnauthorized, b.visit("launch", unlocked.Cookies...).Status)
 
 	assert.Equal(t, map[int]int{http.StatusSeeOther: 100},
-		together(100, func(i int) reply { return both[i%2].enter("launch", "changed", "192.0.2.2") }))
+		together(100, func(i int) webtest.Reply { return both[i%2].enter("launch", "changed", "192.0.2.2") }))
 
 	assert.Equal(t, map[int]int{http.StatusForbidden: 5, http.StatusTooManyRequests: 95},
-		together(100, func(i int) reply { return both[i%2].enter("launch", fmt.Sprint("wrong", i), "192.0.2.3") }))
+		together(100, func(i int) webtest.Reply { return both[i%2].enter("launch", fmt.Sprint("wrong", i), "192.0.2.3") }))
 	assert.Equal(t, 5, a.audited("wrong")+b.audited("wrong"))
-	assert.Equal(t, http.StatusTooManyRequests, b.enter("launch", "changed", "192.0.2.3").status)
-	assert.Equal(t, http.StatusSeeOther, b.enter("launch", "changed", "192.0.2.4").status)
+	assert.Equal(t, http.StatusTooManyRequests, b.enter("launch", "changed", "192.0.2.3").Status)
+	assert.Equal(t, http.StatusSeeOther, b.enter("launch", "changed", "192.0.2.4").Status)
 }

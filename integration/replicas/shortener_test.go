@@ -3,19 +3,18 @@
 package replicas
 
 import (
-	"bufio"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect/internal/webtest"
 )
 
 const (
@@ -51,69 +50,38 @@ type shortener struct {
 	kill    func()
 }
 
-func startShortener(t *testing.T, flags ...string) *shortener {
-	return startShorteners(t, 1, flags...)[0]
-}
+func startReplica(t *testing.T, flags ...string) *shortener { return startReplicas(t, 1, flags...)[0] }
 
-// startShorteners starts them all at once, as a deployment would.
-func startShorteners(t *testing.T, n int, flags ...string) []*shortener {
+// startReplicas starts them all at once, as a deployment would.
+func startReplicas(t *testing.T, n int, flags ...string) []*shortener {
 	t.Helper()
-	all, addresses := make([]*shortener, n), make([]<-chan string, n)
+	all, running := make([]*shortener, n), make([]*webtest.Server, n)
 	for i := range all {
-		all[i], addresses[i] = launch(t, flags)
+		log, err := os.Create(filepath.Join(t.TempDir(), "log"))
+		require.NoError(t, err)
+		running[i] = webtest.Program{
+			Path: binary,
+			Env:  []string{"SHORTENER_API_KEY=" + apiKey, "SHORTENER_SECRET=every replica has this very same key"},
+			Args: append([]string{"-domains", domain, "-trusted-proxies", "127.0.0.1/32"}, flags...),
+			Log:  log,
+		}.Start(t)
+		require.NoError(t, log.Close())
+		s := &shortener{t: t, logFile: log.Name(), client: newClient(), kill: running[i].Kill}
+		t.Cleanup(func() {
+			if s.url == "" {
+				t.Logf("the shortener did not start:\n%s", s.log())
+			}
+		})
+		all[i] = s
 	}
 	for i, s := range all {
-		select {
-		case s.url = <-addresses[i]:
-		case <-time.After(patience):
-		}
-		require.NotEmpty(t, s.url, "the shortener did not start:\n%s", s.log())
+		s.url, _ = running[i].AwaitURL()
 	}
 	return all
 }
 
-func launch(t *testing.T, flags []string) (*shortener, <-chan string) {
-	cmd := exec.Command(binary, append([]string{"-addr", "127.0.0.1:0", "-domains", domain, "-trusted-proxies", "127.0.0.1/32"}, flags...)...)
-	cmd.Dir = t.TempDir()
-	cmd.Env = append(os.Environ(), "SHORTENER_API_KEY="+apiKey, "SHORTENER_SECRET=every replica has this very same key")
-	log, err := os.Create(filepath.Join(cmd.Dir, "log"))
-	require.NoError(t, err)
-	defer func() { _ = log.Close() }()
-	cmd.Stderr = log
-	stdout, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, cmd.Start())
-
-	s := &shortener{
-		t: t, logFile: log.Name(),
-		client: newClient(),
-		kill: sync.OnceFunc(func() {
-			_ = cmd.Process.Kill()
-			_ = cmd.Wait() // the error is the signal
-		}),
-	}
-	t.Cleanup(s.kill)
-	return s, announcedAddress(stdout)
-}
-
 func newClient() *http.Client {
-	return &http.Client{
-		Transport: &http.Transport{}, Timeout: patience,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-}
-
-func announcedAddress(stdout io.Reader) <-chan string {
-	address := make(chan string, 1)
-	go func() {
-		defer close(address)
-		for lines := bufio.NewScanner(stdout); lines.Scan(); {
-			if url, ok := strings.CutPrefix(lines.Text(), "Listening on "); ok {
-				address <- url
-			}
-		}
-	}()
-	return address
+	return &http.Client{Transport: &http.Transport{}, Timeout: patience, CheckRedirect: webtest.NoRedirects}
 }
 
 func (s *shortener) log() string {

@@ -1,7 +1,6 @@
 package apitest
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -15,6 +14,8 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/protect/protect/internal/webtest"
 )
 
 var loadSpec = sync.OnceValues(func() (*openapi3.T, error) {
@@ -41,22 +42,7 @@ type Client struct {
 }
 
 // Response is a response that has been read and checked.
-type Response struct {
-	Status  int
-	Header  http.Header
-	Cookies []*http.Cookie
-	Body    string
-}
-
-// Field returns a top-level field of a JSON body: a string's text, or else its JSON.
-func (r Response) Field(name string) string {
-	var fields map[string]json.RawMessage
-	var text string
-	if json.Unmarshal([]byte(r.Body), &fields) == nil && json.Unmarshal(fields[name], &text) == nil {
-		return text
-	}
-	return string(fields[name])
-}
+type Response = webtest.Reply
 
 // Want sends a request such as "POST /login", with headers such as "Accept: */*",
 // and requires an outcome such as "200" or "403 wrong_password".
@@ -92,16 +78,8 @@ func (c Client) send(line, body string, headers []string) Response {
 		request.Header.Set(name, value)
 	}
 	request.Host = request.Header.Get("Host")
-	client := http.Client{
-		Timeout:       30 * time.Second,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-	raw, err := client.Do(request)
+	response, err := webtest.Send(&http.Client{Timeout: 30 * time.Second, CheckRedirect: webtest.NoRedirects}, request)
 	require.NoError(c.T, err)
-	defer func() { _ = raw.Body.Close() }()
-	content, err := io.ReadAll(raw.Body)
-	require.NoError(c.T, err)
-	response := Response{raw.StatusCode, raw.Header, raw.Cookies(), string(content)}
 
 	everything := fmt.Sprint(response.Header) + response.Body
 	assert.NotRegexp(c.T, `\$2[aby]\$\d\d\$|pbkdf2.sha256[$:]\d|\$argon2id?\$v|scrypt:\d`, everything, "%s shows a hash", line)
