@@ -106,6 +106,7 @@ func (l *guessLimits) newGuess(c *comparison, client Client) *guess {
 			Counters: make([]Counter, 0, maxCounters),
 			Lease:    l.lease,
 		},
+		slots: make(queue.Slots, 0, maxCounters+2), // and two for the subnet
 	}
 }
 

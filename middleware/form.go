@@ -60,22 +60,44 @@ func awaitsContinue(r *http.Request) bool {
 	return r.Method == http.MethodPost && strings.EqualFold(r.Header.Get("Expect"), "100-continue")
 }
 
+// formEncoding returns the media type of a form that is yet to be read, or "" for any other request.
+func formEncoding(r *http.Request) (mediaType string, params map[string]string) {
+	if r.Method != http.MethodPost || r.Body == nil || len(r.PostForm) > 0 {
+		return "", nil
+	}
+	mediaType, params, _ = mime.ParseMediaType(r.Header.Get("Content-Type"))
+	if mediaType != urlEncoded && mediaType != "multipart/form-data" {
+		return "", nil
+	}
+	return mediaType, params
+}
+
+// peekFormBody reads the start of the body, and leaves it for the handler to read again.
+func peekFormBody(r *http.Request) ([]byte, error) {
+	// Reading would tell the client to go on and send what is too large for us.
+	if awaitsContinue(r) && r.ContentLength > web.MaxBodyBytes {
+		return nil, web.TooLarge
+	}
+	return web.PeekBody(r)
+}
+
+// awaitForm returns once a posted form has arrived. peekForm then does not have to wait for it.
+func awaitForm(r *http.Request) {
+	if mediaType, _ := formEncoding(r); mediaType != "" && !leftToHandler(r, protect.TypeNone) {
+		_, _ = peekFormBody(r) // peekForm will meet the same error
+	}
+}
+
 // peekForm reads a posted form, and leaves the body for the handler to read again.
 func peekForm(r *http.Request) form {
-	if r.Method != http.MethodPost || r.Body == nil {
-		return form{}
-	}
-	if len(r.PostForm) > 0 {
+	if r.Method == http.MethodPost && r.Body != nil && len(r.PostForm) > 0 {
 		return parsedOutside(r)
 	}
-	mediaType, params, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
-	if mediaType != urlEncoded && mediaType != "multipart/form-data" {
+	mediaType, params := formEncoding(r)
+	if mediaType == "" {
 		return form{}
 	}
-	if awaitsContinue(r) && r.ContentLength > web.MaxBodyBytes {
-		return form{err: web.TooLarge}
-	}
-	body, err := web.PeekBody(r)
+	body, err := peekFormBody(r)
 	var f form
 	if mediaType == urlEncoded {
 		f = parseURLEncoded(body)

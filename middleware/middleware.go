@@ -155,9 +155,7 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The client decides how long its form takes to arrive. Waiting for it now keeps the link
 		// that Resolve returns from being out of date by the time that the form is acted on.
-		if !leftToHandler(r, protect.TypeNone) {
-			peekForm(r)
-		}
+		awaitForm(r)
 		link, err := g.resolve(r)
 		if errors.Is(err, protect.ErrNotFound) {
 			// It is served like a public link, so that a deleted link's form and cookies are taken out.

@@ -1,6 +1,6 @@
 // Package queue has the three ways in which a call waits: [Semaphores], a [Pacer] and
-// a [Batcher]. Each takes no memory and no goroutine while it is idle. The gate's
-// waiting.go says what they are used for.
+// a [Batcher]. None keeps a goroutine, or more than a few KB, while it is idle.
+// The gate's waiting.go says what they are used for.
 //
 // A wait that ends with its context returns the context's Err, and never its Cause. The
 // cause can be any error of the host's, such as another task's protect.ErrNotFound, and
@@ -10,7 +10,7 @@ package queue
 import (
 	"container/list"
 	"context"
-	"strings"
+	"hash/maphash"
 	"sync"
 	"time"
 )
@@ -35,15 +35,27 @@ const (
 // Semaphores is a set of first-come, first-served semaphores. One is made when it is first
 // needed, and forgotten when its last slot is released. The zero value is ready to use.
 type Semaphores struct {
-	mu     sync.Mutex
-	byName map[name]*semaphore
+	mu sync.Mutex
+	// byName is keyed by a hash, so that it keeps no text of a request. Some frameworks reuse a
+	// request's memory, and copying each key would slow every attempt.
+	byName map[uint64]*semaphore
+	spare  []*semaphore // forgotten ones, to use again
 }
 
-type name struct{ kind, key, subkey string }
+// maxSpare is enough for the semaphores that a few attempts make and forget at once. With fewer,
+// each attempt would allocate its own. More would only be memory that an idle gate keeps.
+const maxSpare = 64
+
+// nameSeed is secret, so that nobody can choose a key that shares somebody else's semaphore.
+var nameSeed = maphash.MakeSeed()
+
+func (l *Limit) name() uint64 {
+	return maphash.Comparable(nameSeed, [...]string{l.Kind, l.Key, l.Subkey})
+}
 
 type semaphore struct {
 	set        *Semaphores
-	name       name
+	name       uint64
 	size, held int
 	// Each waiter is a channel that is sent nil when it has a slot, or an error by Fail.
 	urgent, ordinary list.List
@@ -86,18 +98,30 @@ func (s *Semaphores) TryAcquire(limits ...Limit) (slots Slots, ok bool) {
 
 // find returns the limit's semaphore, making it if need be. The caller holds s.mu.
 func (s *Semaphores) find(limit Limit) *semaphore {
-	if sem := s.byName[name{limit.Kind, limit.Key, limit.Subkey}]; sem != nil {
+	name := limit.name()
+	if sem := s.byName[name]; sem != nil {
 		return sem
 	}
-	if s.byName == nil {
-		s.byName = map[name]*semaphore{}
+	var sem *semaphore
+	if last := len(s.spare) - 1; last >= 0 {
+		sem, s.spare = s.spare[last], s.spare[:last]
+	} else {
+		sem = new(semaphore)
 	}
-	// The keys are copied because the semaphore may outlive this request, and some
-	// frameworks reuse a request's memory.
-	own := name{limit.Kind, strings.Clone(limit.Key), strings.Clone(limit.Subkey)}
-	sem := &semaphore{set: s, name: own, size: limit.Size}
-	s.byName[own] = sem
+	*sem = semaphore{set: s, name: name, size: limit.Size}
+	if s.byName == nil {
+		s.byName = map[uint64]*semaphore{}
+	}
+	s.byName[name] = sem
 	return sem
+}
+
+// forget is called when a semaphore's last slot has been released. The caller holds s.mu.
+func (s *Semaphores) forget(sem *semaphore) {
+	delete(s.byName, sem.name)
+	if len(s.spare) < maxSpare {
+		s.spare = append(s.spare, sem)
+	}
 }
 
 // take holds a slot if one is free.
@@ -159,7 +183,7 @@ func (slots Slots) releaseLocked() {
 			sem.wakeNext(nil)
 		}
 		if sem.held == 0 {
-			delete(sem.set.byName, sem.name)
+			sem.set.forget(sem)
 		}
 	}
 }
