@@ -81,7 +81,7 @@ func (s *Store) readKeys(ctx context.Context, keys []string) ([]*redis.Cmd, erro
 	if len(keys) == 1 {
 		return []*redis.Cmd{s.router.run(ctx, getScript, keys)}, nil
 	}
-	return await(ctx, func() ([]*redis.Cmd, error) {
+	return withinDeadline(ctx, s.router, func() ([]*redis.Cmd, error) {
 		replies := s.pipeline(ctx, keys, (*redis.Script).EvalSha)
 		if slices.ContainsFunc(replies, scriptIsUnknown) {
 			replies = s.pipeline(ctx, keys, (*redis.Script).Eval)

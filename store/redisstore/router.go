@@ -61,7 +61,7 @@ func (r *router) run(ctx context.Context, script *redis.Script, keys []string, a
 	for _, ring := range r.rings {
 		ctx = ring.mark(ctx)
 	}
-	call := func() (*redis.Cmd, error) {
+	cmd, err := withinDeadline(ctx, r, func() (*redis.Cmd, error) {
 		for retry := 0; ; retry++ {
 			cmd := script.Run(ctx, r.client, keys, args...)
 			if !slotIsMoving(cmd.Err()) || len(keys) > 1 || retry == maxSlotRetries {
@@ -71,18 +71,19 @@ func (r *router) run(ctx context.Context, script *redis.Script, keys []string, a
 				return nil, err
 			}
 		}
-	}
-	var cmd *redis.Cmd
-	var err error
-	if _, bounded := ctx.Deadline(); bounded && r.heedsDeadlines {
-		cmd, err = call()
-	} else {
-		cmd, err = await(ctx, call)
-	}
+	})
 	if err != nil {
 		return redis.NewCmdResult(nil, err)
 	}
 	return cmd
+}
+
+// withinDeadline is await, without its goroutine where the client will stop at the deadline by itself.
+func withinDeadline[T any](ctx context.Context, r *router, call func() (T, error)) (T, error) {
+	if _, hasDeadline := ctx.Deadline(); hasDeadline && r.heedsDeadlines {
+		return call()
+	}
+	return await(ctx, call)
 }
 
 // slotIsMoving reports whether a cluster declined to run a script because of a
