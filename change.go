@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"slices"
+
+	"github.com/protect/protect/internal/fold"
 )
 
 // Protection is everything that [Gate.Protect] sets. Give exactly one of the
@@ -36,6 +38,9 @@ type Change struct {
 	PasswordHash Secret
 	PINHash      Secret
 	Remove       bool // makes the link public and clears its hint
+	// Revoke ends all unlocks and keeps the secret, as [Gate.Revoke] does. It is here so that
+	// the conditions below can apply to it.
+	Revoke bool
 
 	Hint           *string
 	Classification Classification
@@ -49,8 +54,13 @@ type Change struct {
 	Old *Attempt
 	// IfUnprotected makes the change fail with [ErrConflict] if the link has a secret.
 	IfUnprotected bool
-	// IfEpoch, if set, makes it fail so unless this is still the link's [Status.Epoch].
+	// IfEpoch, if set, makes the change fail with ErrConflict unless this is
+	// still the link's [Status.Epoch].
 	IfEpoch string
+	// IfSeen, if set, is the status that the change was decided on. It then fails with ErrConflict
+	// if it would overwrite anything that is not as it was in that status: the epoch, a field
+	// that the change sets, or the list of invites that it would end.
+	IfSeen *Status
 }
 
 // Protect gives a link a secret, replacing all of its earlier protection and
@@ -68,7 +78,7 @@ func (g *Gate) Protect(ctx context.Context, link Link, p Protection) error {
 		Policy:         p.Policy,
 	}
 	if !change.givesSecret() {
-		return &InputError{"password", "a password or PIN is required"}
+		return badInput("password", "a password or PIN is required")
 	}
 	if p.IfChanged {
 		return g.protectIfChanged(ctx, link, change)
@@ -122,8 +132,17 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 	if err != nil {
 		return Status{}, err
 	}
+	g.warnIfHintReveals(ctx, link, &change, record.hint)
 	g.audit.emit(ctx, p.event(link))
 	return record.status(link), nil
+}
+
+// warnIfHintReveals only warns, as a host may have reasons of its own. Package panel refuses.
+func (g *Gate) warnIfHintReveals(ctx context.Context, link Link, change *Change, hint string) {
+	if fold.Reveals(hint, string(change.typedSecret())) {
+		g.Logger().WarnContext(ctx, "protect: a link's hint, which everybody sees, contains its password or PIN",
+			"link_id", link.ID)
+	}
 }
 
 // hashNewSecret does the slow part of a change, if it has one, before the record is read.
@@ -140,8 +159,8 @@ func (g *Gate) hashNewSecret(ctx context.Context, link Link, p *plan) error {
 }
 
 // Revoke ends every cookie, login token, access link and invite of a link and
-// clears its lockouts, which [Gate.ClearLockouts] does alone. The secret stays. On a
-// public link it does nothing.
+// clears its lockouts. The secret stays. On a public link it does nothing. To clear
+// only the lockouts, use [Gate.ClearLockouts].
 func (g *Gate) Revoke(ctx context.Context, link Link) error {
 	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
 		if err := g.records.require(ctx, link, r); err != nil {
@@ -226,6 +245,7 @@ func (g *Gate) protectIfChanged(ctx context.Context, link Link, change Change) e
 	if err != nil {
 		return err
 	}
+	g.warnIfHintReveals(ctx, link, &change, *p.Hint)
 	g.audit.emit(ctx, applied.event(link))
 	return nil
 }

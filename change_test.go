@@ -1,7 +1,10 @@
 package protect_test
 
 import (
+	"bytes"
 	"fmt"
+	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 
@@ -167,4 +170,73 @@ func TestSecretAddedToAPublicLinkDoesNotInheritSelfManaged(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestChangeOverwritesOnlyWhatWasSeen(t *testing.T) {
+	hint, class, managed := protect.Change{Hint: new("Cave")}, protect.Change{Classification: protect.ClassWork}, protect.Change{SelfManaged: new(true)}
+	changes := map[string]protect.Change{
+		"hint": hint, "classification": class, "self-managed": managed,
+		"secret": {PIN: "0042"}, "remove": {Remove: true}, "revoke": {Revoke: true},
+	}
+	for meanwhile, conflicts := range map[string][]string{
+		"nothing":        nil,
+		"use":            nil,
+		"hint":           {"hint", "remove"},
+		"classification": {"classification"},
+		"self-managed":   {"self-managed"},
+		"invite":         {"secret", "remove", "revoke"},
+		"revoke":         {"hint", "classification", "self-managed", "secret", "remove", "revoke"},
+	} {
+		for name, change := range changes {
+			withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+				invite := r.invite(protect.Invite{})
+				change.IfSeen = new(r.status(launch))
+				switch meanwhile {
+				case "nothing":
+				case "use":
+					require.NoError(t, r.accept(invite))
+				case "invite":
+					r.invite(protect.Invite{})
+				default:
+					require.NoError(t, r.update(changes[meanwhile]))
+				}
+				var want error
+				if slices.Contains(conflicts, name) {
+					want = protect.ErrConflict
+				}
+				assert.Equal(t, want, r.update(change), "%s after %s", name, meanwhile)
+			})
+		}
+	}
+}
+
+func TestChangeCanRevoke(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		held := r.passes()
+		r.trail.take()
+		require.NoError(t, r.update(protect.Change{Revoke: true}))
+		assert.Equal(t, protect.OutcomeRevoked, r.trail.take()[0].Outcome)
+		assert.Equal(t, allDead, r.honours(launch, held))
+		assert.NoError(t, r.try(right))
+	})
+}
+
+func TestHintThatRevealsTheSecretIsWarnedOf(t *testing.T) {
+	var log bytes.Buffer
+	withRig(t, protect.Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}, func(t *testing.T, r *rig) {
+		ctx, revealing := t.Context(), protect.Change{PIN: "4821", Hint: new("the PIN is 4821")}
+		warnings := func() int { return strings.Count(log.String(), "contains its password or PIN") }
+		require.NoError(t, r.update(protect.Change{PIN: "4821", Hint: new("the year of the flood")}))
+		assert.Zero(t, warnings())
+
+		require.NoError(t, r.update(revealing))
+		require.NoError(t, r.update(protect.Change{Password: "4821"})) // beside the stored hint
+		_, err := r.Prepare(ctx, revealing)
+		require.NoError(t, err)
+		_, err = r.Create(ctx, other, revealing)
+		require.NoError(t, err)
+		r.set(launch, protect.Protection{PIN: "4821", Hint: "4821", IfChanged: true})
+		assert.Equal(t, 5, warnings())
+		assert.NotContains(t, log.String(), "4821")
+	})
 }

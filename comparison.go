@@ -20,7 +20,7 @@ type comparison struct {
 
 	// These are filled in as the attempt goes on.
 
-	compared bool // with the hash or with the remembered secret, so the attempt counts
+	compared bool // it has been compared with the hash, or with the remembered right secret
 	correct  bool
 	matched  spelling  // the one that the slow hash confirmed, if any
 	lockouts []Lockout // those that its failure began

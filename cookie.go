@@ -44,7 +44,7 @@ const AccessParameter = "protect_access"
 // in /{code}?protect_access={token}. A new secret or [Gate.Revoke] kills it.
 func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (Pass, error) {
 	if ttl < time.Second || ttl > maxPassLifetime {
-		return Pass{}, &InputError{"ttl", "an access link must last from 1 second to 400 days"}
+		return Pass{}, badInput("ttl", "an access link must last from 1 second to 400 days")
 	}
 	status, err := g.Describe(ctx, link)
 	if err != nil {
@@ -65,9 +65,9 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 // than the token, given the [Status] that [Gate.Describe] has just returned. No
 // limit applies. A dead token is [ErrInvalidToken].
 //
-// An invite's token is ErrInvalidToken too, and Redeem neither spends nor audits it. If
-// [Gate.AcceptInvite] would accept that token, the error is also [ErrInviteNotAccepted].
-// Otherwise it is also the error that AcceptInvite would give.
+// An invite's token is ErrInvalidToken too, and Redeem neither spends nor audits it. If the
+// invite is live, the error is also [ErrInviteNotAccepted], and [Gate.AcceptInvite] is the way
+// in. Otherwise it is also [ErrInviteUsedUp], [ErrInviteExpired] or [ErrInviteWithdrawn].
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
 	if invites.IsToken(string(token)) {
 		return Pass{}, g.previewInvite(ctx, status.Link, token, client)
@@ -100,8 +100,8 @@ const (
 
 // passes is the part of a gate that issues and verifies cookies, tickets and tokens.
 //
-// Each of them is signed together with the link and its epoch, which [Status.binding] joins. So
-// a pass opens no other link, and a new epoch ends all passes without a list of them being kept.
+// Each one's signature covers the link and its epoch. So a pass opens no other link, and a new
+// epoch ends all passes without a list of them being kept. Login tokens are in token.go.
 type passes struct {
 	keys           func() *keyring // a func, so that printing a Gate shows no key
 	unlockLifetime time.Duration

@@ -59,10 +59,10 @@ func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, er
 // planNew checks the change for a new link, and hashes its secret.
 func (g *Gate) planNew(ctx context.Context, link Link, change Change) (plan, error) {
 	if !change.givesSecret() && !change.Remove {
-		return plan{}, &InputError{"password", "a new link needs a password or a PIN, or Remove to say that it is public"}
+		return plan{}, badInput("password", "a new link needs a password or a PIN, or Remove to say that it is public")
 	}
 	if change.Old != nil {
-		return plan{}, &InputError{"secret", "a new link has no old secret"}
+		return plan{}, badInput("secret", "a new link has no old secret")
 	}
 	p, err := g.plan(change)
 	if err != nil {
@@ -70,6 +70,9 @@ func (g *Gate) planNew(ctx context.Context, link Link, change Change) (plan, err
 	}
 	if err := g.hashNewSecret(ctx, link, &p); err != nil {
 		return plan{}, err
+	}
+	if p.Hint != nil {
+		g.warnIfHintReveals(ctx, link, &change, *p.Hint)
 	}
 	return p, nil
 }

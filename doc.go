@@ -21,16 +21,16 @@
 //   - Changing it: [Gate.Protect], [Gate.Update], [Gate.Unprotect], [Gate.Revoke]
 //     and [Gate.Delete]. [Gate.Validate] checks a change without making it.
 //   - Showing it: [Gate.Describe], or [Gate.DescribeRecord] with a joined record.
-//   - Sharing it: [Gate.GrantAccess], [Gate.CreateInvite], [Gate.Invites] and
-//     [Gate.WithdrawInvite].
+//   - Sharing it: [Gate.GrantAccess], [Gate.CreateInvite], [Gate.CreateInvites],
+//     [Gate.Invites], [Gate.ExtendInvite] and [Gate.WithdrawInvite].
 //   - Letting people try again: [Gate.Lockouts] and [Gate.ClearLockouts].
 //
 // # Plumbing
 //
 // [Gate.Verify], [Gate.Check], [Gate.Identify], [Gate.Redeem], [Gate.AcceptInvite],
-// [Gate.Login], [Gate.CheckToken], [Gate.RefreshToken], [Gate.AsksEveryTime] and
-// [Gate.Logger] are what packages middleware and api are built on. Call them only
-// without net/http.
+// [Gate.Login], [Gate.CheckToken], [Gate.RefreshToken], [Gate.AsksEveryTime],
+// [Gate.UnlockLifetime] and [Gate.Logger] are what packages middleware, api and panel
+// are built on. Call them yourself only if you use none of those.
 //
 // # Words
 //
@@ -38,13 +38,14 @@
 //   - A [State] is where one visitor stands with that link: locked or not.
 //   - An [Attempt] is one try at a link's password or PIN, or at an invite.
 //   - A [Pass] is what the gate gives out in place of the secret: a cookie or a token.
+//   - An unlock is the time for which a visitor's pass keeps them in.
 //   - A [Proof] is the passes that a visitor brings back.
-//   - An epoch is a random value in a link's record, which every pass is signed with. A new
-//     secret or [Gate.Revoke] draws a new epoch, and so ends all earlier passes at once.
+//   - An epoch is a random value in a link's record, which every pass's signature covers.
+//     A new secret or [Gate.Revoke] draws a new epoch, and so ends all earlier passes at once.
 //   - A ticket is a pass that lasts 30 seconds. It gets a visitor across the redirect that
 //     follows the unlock form, even if their browser keeps no cookies.
 //   - A claim is a random text that only one browser has. It is stored when that browser spends
-//     a use of an invite, so that repeating the request does not spend another.
+//     a use of an invite that has MaxUses, so that repeating the request does not spend another.
 //   - A hold is a place on a guess counter. An attempt reserves one before its secret is compared,
 //     and then settles it, as a failure or a refund. Only a [Limiter]'s author meets holds.
 //

@@ -61,9 +61,18 @@ type InputError struct {
 	// invite "name", "max_uses" or "invite" (there are too many). Package panel gives
 	// the name of a form's field.
 	Field string
-	// Reason is a whole statement, such as "the PIN must be 4 or 6 digits".
+	// Reason is a whole statement in English, such as "the PIN must be 4 or 6 digits".
 	Reason string
+
+	// Min and Max are the bounds that the input broke, for a host that words the error in
+	// another language. They are set for a length, and Max for the number of invites.
+	Min, Max int
+	// Index is the position in [GuestList.Names] of the name at fault, or of the first that
+	// the link has no room for.
+	Index int
 }
+
+func badInput(field, reason string) *InputError { return &InputError{Field: field, Reason: reason} }
 
 func (e *InputError) Error() string { return "protect: " + e.Reason }
 

@@ -33,6 +33,7 @@ const (
 	OutcomeUpgraded        Outcome = "hash_upgraded"
 	OutcomeAccessGranted   Outcome = "access_granted"
 	OutcomeInvited         Outcome = "invited"
+	OutcomeExtended        Outcome = "invite_extended"
 	OutcomeWithdrawn       Outcome = "invite_withdrawn"
 	OutcomeLockoutsCleared Outcome = "lockouts_cleared"
 )

@@ -241,7 +241,7 @@ func TestBreakingEveryCall(t *testing.T) {
 }
 
 func TestEveryGateMethodIsAnOperation(t *testing.T) {
-	callNothing := []string{"AsksEveryTime", "Check", "Identify", "Logger", "QueuesInUse", "Validate"}
+	callNothing := []string{"AsksEveryTime", "Check", "Identify", "Logger", "QueuesInUse", "UnlockLifetime", "Validate"}
 	for method := range reflect.TypeFor[*protect.Gate]().Methods() {
 		listed := slices.ContainsFunc(operations, func(op operation) bool { return op.name == method.Name })
 		assert.True(t, listed || slices.Contains(callNothing, method.Name), "add %s to the operations", method.Name)

@@ -21,11 +21,11 @@ type hashing struct {
 	waiting *waiting
 	audit   *audit
 
-	// usualWork is about how long a built-in Hasher takes, or the default one if the host has its own.
-	usualWork time.Duration
-	// ownWork is about how long the gate's Hasher takes. For a host's, it is nil until it is needed.
-	ownWork   atomic.Pointer[time.Duration]
-	measuring atomic.Bool
+	// baselineWork is about how long a hash takes with the configured built-in Hasher, or else with the default.
+	baselineWork time.Duration
+	// hasherWork is about how long the gate's Hasher takes. If the host wrote that, it is nil until measured.
+	hasherWork atomic.Pointer[time.Duration]
+	measuring  atomic.Bool
 }
 
 func newHashing(cfg *Config, waiting *waiting, audit *audit) (*hashing, error) {
@@ -33,16 +33,16 @@ func newHashing(cfg *Config, waiting *waiting, audit *audit) (*hashing, error) {
 	if h.hasher == nil {
 		h.hasher = Bcrypt(defaultBcryptCost)
 	}
-	usual, isBuiltin := h.hasher.(builtinHasher)
+	baseline, isBuiltin := h.hasher.(builtinHasher)
 	if !isBuiltin {
-		usual = builtinHasher{algorithm: hashes.Bcrypt, cost: defaultBcryptCost}
+		baseline = builtinHasher{algorithm: hashes.Bcrypt, cost: defaultBcryptCost}
 	}
-	if err := usual.check(); err != nil {
+	if err := baseline.check(); err != nil {
 		return nil, err
 	}
-	h.usualWork = hashes.Hash{Algorithm: usual.algorithm, Cost: usual.cost}.Work()
+	h.baselineWork = hashes.Hash{Algorithm: baseline.algorithm, Cost: baseline.cost}.Work()
 	if isBuiltin {
-		h.ownWork.Store(&h.usualWork)
+		h.hasherWork.Store(&h.baselineWork)
 	}
 	if !cfg.HashEveryTime {
 		h.memory = hashes.NewMemory()
@@ -62,16 +62,16 @@ const (
 // twice the gate's own cost is ordinary, which allows for one step of bcrypt's cost.
 func (h *hashing) poolFor(stored Secret) hashPool {
 	work := workOf(stored)
-	if work > 2*h.usualWork && work > 2*h.measureOwnWork() {
+	if work > 2*h.baselineWork && work > 2*h.measureHasherWork() {
 		return expensiveHashes
 	}
 	return ordinaryHashes
 }
 
-// measureOwnWork finds the cost of a host's Hasher from a sample hash. It returns 0 if the sample
+// measureHasherWork finds the cost of a host's Hasher from a sample hash. It returns 0 if the sample
 // fails, or while another request is taking one, and a later call then tries again.
-func (h *hashing) measureOwnWork() time.Duration {
-	if known := h.ownWork.Load(); known != nil {
+func (h *hashing) measureHasherWork() time.Duration {
+	if known := h.hasherWork.Load(); known != nil {
 		return *known
 	}
 	if !h.measuring.CompareAndSwap(false, true) {
@@ -84,7 +84,7 @@ func (h *hashing) measureOwnWork() time.Duration {
 		return 0
 	}
 	work := workOf(sample)
-	h.ownWork.Store(&work)
+	h.hasherWork.Store(&work)
 	return work
 }
 
@@ -103,7 +103,7 @@ func (h *hashing) hash(ctx context.Context, link Link, by queue.Priority, secret
 	ctx, cancel := h.waiting.withQueueTimeout(ctx)
 	defer cancel()
 
-	share, err := h.waiting.forLinksShare(ctx, pool, link, by)
+	share, err := h.waiting.forHashShare(ctx, pool, link, by)
 	if err != nil {
 		return "", err
 	}
@@ -134,7 +134,7 @@ func (h *hashing) compare(ctx context.Context, by queue.Priority, c *comparison)
 
 	link := c.status.Link
 	pool := h.poolFor(c.record.secretHash())
-	share, err := h.waiting.forLinksShare(ctx, pool, link, by)
+	share, err := h.waiting.forHashShare(ctx, pool, link, by)
 	if err != nil {
 		return err
 	}

@@ -2,16 +2,14 @@ package protect
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/protect/protect/internal/invites"
 )
-
-const maxInviteName = 100 // characters
 
 // Invite lets one recipient into one protected link, and can be withdrawn without
 // disturbing anybody else. A new secret, removal or [Gate.Revoke] ends them all.
@@ -29,7 +27,8 @@ type Invite struct {
 	Uses                               int
 	CreatedAt, FirstUsedAt, LastUsedAt time.Time // the last two are zero until it is used
 	// Password opens the link wherever its own secret does, and never manages it.
-	// Token goes in /{code}?protect_access={token}. Only [Gate.CreateInvite] returns them.
+	// Token goes in /{code}?protect_access={token}. Only [Gate.CreateInvite] and
+	// [Gate.CreateInvites] return them.
 	Password, Token Secret
 }
 
@@ -37,71 +36,27 @@ type Invite struct {
 // protected link, and returns it with its password and token, which cannot be read
 // again. A link has at most 100 invites.
 func (g *Gate) CreateInvite(ctx context.Context, link Link, wanted Invite) (Invite, error) {
-	name, err := cleanInviteName(wanted.Name)
+	list := GuestList{Names: []string{wanted.Name}, ExpiresAt: wanted.ExpiresAt, MaxUses: wanted.MaxUses}
+	made, err := g.CreateInvites(ctx, link, list)
 	if err != nil {
 		return Invite{}, err
 	}
-	if err := checkInviteLimits(wanted.MaxUses, wanted.ExpiresAt); err != nil {
-		return Invite{}, err
-	}
-
-	password := GeneratePassword()
-	stored, token := invites.New(name, string(password))
-	stored.MaxUses = uint32(wanted.MaxUses)
-	stored.Created = time.Now().UnixMilli()
-	stored.Expires = toMillis(wanted.ExpiresAt)
-
-	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
-		if err := g.records.require(ctx, link, r); err != nil {
-			return err
-		}
-		if r.kind() == TypeNone {
-			return ErrUnprotected
-		}
-		if r.invites.IDs().Len() == invites.Max {
-			return &InputError{"invite", fmt.Sprintf("a link can have %d invites; withdraw one first", invites.Max)}
-		}
-		// An earlier try may have landed although the store reported a conflict.
-		if !r.invites.IDs().Has(stored.ID) {
-			r.invites = r.invites.With(stored)
-		}
-		return nil
-	})
-	if err != nil {
-		return Invite{}, err
-	}
-
-	made := inviteOf(stored)
-	g.audit.emit(ctx, Event{Outcome: OutcomeInvited, Link: link, Invite: made})
-	made.Password = password
-	made.Token = Secret(token)
-	return made, nil
+	return made[0], nil
 }
 
-func cleanInviteName(typed string) (string, error) {
-	errLength := &InputError{"name", fmt.Sprintf("the invite's name must be 1 to %d characters long", maxInviteName)}
-	if len(typed) > maxInviteName*bytesPerTypedCharacter {
-		return "", errLength
-	}
-	name, err := cleanText("name", "name", typed, 3*maxInviteName*bytesPerTypedCharacter)
-	if err != nil {
-		return "", err
-	}
-	if name == "" || utf8.RuneCountInString(name) > maxInviteName {
-		return "", errLength
-	}
-	return name, nil
-}
-
-func checkInviteLimits(maxUses int, expiresAt time.Time) error {
+func checkMaxUses(maxUses int) error {
 	if maxUses < 0 || maxUses > math.MaxInt32 {
-		return &InputError{"max_uses", fmt.Sprintf("an invite can have 1 to %d uses, or no limit", math.MaxInt32)}
+		return badInput("max_uses", fmt.Sprintf("an invite can have 1 to %d uses, or no limit", math.MaxInt32))
 	}
+	return nil
+}
+
+func checkExpiry(expiresAt time.Time) error {
 	if expiresAt.IsZero() {
 		return nil
 	}
 	if left := time.Until(expiresAt); left <= 0 || left > maxPassLifetime {
-		return &InputError{"ttl", "an invite must expire within the next 400 days, or never"}
+		return badInput("ttl", "an invite must expire within the next 400 days, or never")
 	}
 	return nil
 }
@@ -118,6 +73,79 @@ func (g *Gate) Invites(ctx context.Context, link Link) ([]Invite, error) {
 		all = append(all, inviteOf(stored))
 	}
 	return all, nil
+}
+
+// Extension is what [Gate.ExtendInvite] gives an invite. A nil field leaves that limit as it is,
+// and a pointer to the zero value lifts it.
+type Extension struct {
+	ExpiresAt *time.Time
+	// MaxUses is the new total, which counts the uses already spent.
+	MaxUses *int
+}
+
+// ExtendInvite gives a live, used or expired invite a later expiry or more uses, and returns it.
+// Its link, its password and its history stay the same. A recipient whose unlock has ended, or ends
+// at the old expiry, opens the invite again, which takes a use.
+//
+// It never shortens: a stricter limit is an [*InputError], and [Gate.WithdrawInvite] is how access
+// ends. It fails with [ErrNotFound] if the link has no invite with that ID.
+func (g *Gate) ExtendInvite(ctx context.Context, link Link, id string, to Extension) (Invite, error) {
+	var extended Invite
+	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+		if err := g.records.require(ctx, link, r); err != nil {
+			return err
+		}
+		before, found := r.invites.ByID(id)
+		if !found {
+			return ErrNotFound
+		}
+		after, err := to.apply(before)
+		if err != nil {
+			return err
+		}
+		extended = inviteOf(after)
+		if after == before {
+			return errNoWrite
+		}
+		r.invites = r.invites.With(after)
+		return nil
+	})
+	if errors.Is(err, errNoWrite) {
+		return extended, nil
+	}
+	if err != nil {
+		return Invite{}, err
+	}
+	g.audit.emit(ctx, Event{Outcome: OutcomeExtended, Link: link, Invite: extended})
+	return extended, nil
+}
+
+func (e Extension) apply(invite invites.Stored) (invites.Stored, error) {
+	if e.MaxUses != nil {
+		if err := checkMaxUses(*e.MaxUses); err != nil {
+			return invites.Stored{}, err
+		}
+		if isStricter(int64(*e.MaxUses), int64(invite.MaxUses)) {
+			return invites.Stored{}, badInput("max_uses", "the invite has more uses than that, and cannot be given fewer")
+		}
+		invite.MaxUses = uint32(*e.MaxUses)
+	}
+	// An expiry that is given back unchanged may be in the past.
+	if e.ExpiresAt != nil && toMillis(*e.ExpiresAt) != invite.Expires {
+		if err := checkExpiry(*e.ExpiresAt); err != nil {
+			return invites.Stored{}, err
+		}
+		if isStricter(toMillis(*e.ExpiresAt), invite.Expires) {
+			return invites.Stored{}, badInput("ttl", "the invite lasts longer than that, and cannot be shortened")
+		}
+		invite.Expires = toMillis(*e.ExpiresAt)
+	}
+	return invite, nil
+}
+
+// isStricter compares two limits, of which 0 means none.
+func isStricter(wanted, present int64) bool {
+	return wanted != 0 && (present == 0 || wanted < present)
 }
 
 // WithdrawInvite ends an invite's password, link, cookies and tokens from the next

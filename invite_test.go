@@ -553,3 +553,72 @@ func TestChannelDecidesNothing(t *testing.T) {
 		assert.NoError(t, err, "a host's own route may serve the file at once")
 	})
 }
+
+func (r *rig) extend(invite protect.Invite, to protect.Extension) error {
+	_, err := r.ExtendInvite(r.t.Context(), launch, invite.ID, to)
+	return err
+}
+
+func TestExtendedInviteKeepsItsKeysAndHistory(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{MaxUses: 1, ExpiresAt: time.Now().Add(time.Hour)})
+		require.NoError(t, r.accept(invite))
+		want := r.invites()[0]
+		time.Sleep(2 * time.Hour)
+		r.trail.take()
+
+		want.ExpiresAt = time.Now().Add(time.Hour).UTC()
+		extended, err := r.ExtendInvite(t.Context(), launch, invite.ID, protect.Extension{ExpiresAt: &want.ExpiresAt})
+		require.NoError(t, err)
+		assert.Equal(t, want, extended)
+		assert.Equal(t, []protect.Event{{Time: time.Now(), Outcome: protect.OutcomeExtended, Link: launch, Invite: want}}, r.trail.take())
+		assert.ErrorIs(t, r.accept(invite), protect.ErrInviteUsedUp)
+
+		require.NoError(t, r.extend(invite, protect.Extension{MaxUses: new(2)}))
+		assert.NoError(t, r.try(invite.Password))
+		assert.ErrorIs(t, r.accept(invite), protect.ErrInviteUsedUp)
+
+		require.NoError(t, r.extend(invite, protect.Extension{MaxUses: new(0), ExpiresAt: new(time.Time)}))
+		time.Sleep(500 * 24 * time.Hour)
+		assert.NoError(t, r.accept(invite))
+		assert.Equal(t, 3, r.invites()[0].Uses)
+		assert.EqualValues(t, 2, r.stored()[0], "it needs no new format")
+	})
+}
+
+func TestExtendingNeverShortens(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		soon, later := time.Now().Add(time.Hour), time.Now().Add(2*time.Hour)
+		limited, open := r.invite(protect.Invite{MaxUses: 2, ExpiresAt: later}), r.invite(protect.Invite{})
+		before := r.stored()
+		r.trail.take()
+		for _, invite := range []protect.Invite{limited, open} {
+			assert.Equal(t, "max_uses", badField(t, r.extend(invite, protect.Extension{MaxUses: new(1), ExpiresAt: new(time.Time)})))
+			assert.Equal(t, "max_uses", badField(t, r.extend(invite, protect.Extension{MaxUses: new(-1)})))
+			assert.Equal(t, "ttl", badField(t, r.extend(invite, protect.Extension{MaxUses: new(0), ExpiresAt: &soon})))
+			assert.Equal(t, "ttl", badField(t, r.extend(invite, protect.Extension{ExpiresAt: new(later.AddDate(2, 0, 0))})))
+			assert.NoError(t, r.extend(invite, protect.Extension{MaxUses: &invite.MaxUses, ExpiresAt: &invite.ExpiresAt}))
+		}
+		assert.ErrorIs(t, r.extend(protect.Invite{ID: "unknown"}, protect.Extension{MaxUses: new(0)}), protect.ErrNotFound)
+		assert.Equal(t, before, r.stored())
+		assert.Empty(t, r.trail.take())
+	})
+}
+
+func TestExtendingIsExactAgainstUsesOnAnotherReplica(t *testing.T) {
+	for after := time.Duration(0); after < 40*time.Millisecond; after += time.Millisecond {
+		withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+			invite, owner := r.invite(protect.Invite{MaxUses: 3}), r.replica()
+			r.store.Before("Get", takes(time.Millisecond))
+			r.store.Before("Put", takes(2*time.Millisecond))
+			visitors := start(20, func(i int) error {
+				time.Sleep(time.Duration(i) * 7 * time.Millisecond)
+				return r.accept(invite)
+			})
+			time.Sleep(after)
+			require.NoError(t, owner.extend(invite, protect.Extension{MaxUses: new(5)}))
+			assert.Equal(t, 5, count(visitors(), nil))
+			assert.Equal(t, 5, r.invites()[0].Uses)
+		})
+	}
+}

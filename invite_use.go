@@ -99,7 +99,7 @@ type use struct {
 	epoch    epoch
 	inviteID string
 	claim    Secret
-	hungUp   <-chan struct{} // closed once the visitor has
+	hungUp   <-chan struct{} // closed once the visitor has hung up
 
 	result useResult
 }
@@ -110,12 +110,16 @@ type useResult struct {
 	err          error
 }
 
+func (r *useResult) isRepeat() bool { return !r.claimedUntil.IsZero() }
+
 // needsSpending reports whether the visitor can come in, and only by spending a use.
-func (r *useResult) needsSpending() bool { return r.err == nil && r.claimedUntil.IsZero() }
+func (r *useResult) needsSpending() bool { return r.err == nil && !r.isRepeat() }
 
 // useInvite is the last step of an attempt with a right invite. The use is written to the store
 // before the visitor is let in, so that no two replicas can give out the same last use.
-func (g *Gate) useInvite(ctx context.Context, record *Record, result attemptResult, attempt Attempt) (attemptResult, error) {
+func (g *Gate) useInvite(
+	ctx context.Context, record *Record, result attemptResult, attempt Attempt,
+) (attemptResult, error) {
 	u := use{
 		link:     Link{ID: result.status.Link.ID},
 		epoch:    result.status.epoch,
@@ -137,7 +141,7 @@ func (g *Gate) useInvite(ctx context.Context, record *Record, result attemptResu
 		result.invite = used.invite
 	}
 	result.notAfter = used.claimedUntil
-	result.repeat = !used.claimedUntil.IsZero()
+	result.repeat = used.isRepeat()
 	return result, used.err
 }
 
@@ -190,7 +194,9 @@ func (g *Gate) spendUses(ctx context.Context, uses []use) error {
 		spentAny := false
 		for i := range uses {
 			uses[i].result = r.spendUse(&uses[i], g.passes.unlockDuration())
-			spentAny = spentAny || uses[i].result.needsSpending()
+			if result := uses[i].result; result.err == nil && !result.isRepeat() {
+				spentAny = true
+			}
 		}
 		if !spentAny {
 			return errNoWrite

@@ -2,7 +2,6 @@ package protect
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/sha256"
@@ -65,9 +64,10 @@ func ParseKeys(text string) (Keys, error) {
 	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' || r == '\r' }) {
 		line = keyComment.ReplaceAllString(line, "")
 		if name, value, assigned := cutAssignment(line); assigned {
-			if variable, line = cmp.Or(variable, name), value; name != variable {
+			if variable != "" && name != variable {
 				return nil, errors.New("protect: the text sets more than one variable; give only the keys")
 			}
+			variable, line = name, value
 		}
 		for key := range strings.FieldsFuncSeq(line, separatesKeys) {
 			if fault := faultOfKey(key); fault != "" {
@@ -121,6 +121,8 @@ func separatesKeys(r rune) bool {
 type keyring struct {
 	cookie, access, ticket signed.Signer
 	token                  jwt.VerificationKeySet
+	// guestList derives new invites' passwords and tokens. It verifies nothing, so only the first key has one.
+	guestList []byte
 }
 
 func newKeyring(keys Keys) (*keyring, error) {
@@ -130,24 +132,36 @@ func newKeyring(keys Keys) (*keyring, error) {
 	ring := new(keyring)
 	for i, key := range keys {
 		if len(key) < minKeyBytes {
-			return nil, fmt.Errorf("protect: Config.Keys[%d] has %d bytes; use at least %d random bytes", i, len(key), minKeyBytes)
+			return nil, fmt.Errorf("protect: Config.Keys[%d] has %d bytes; use at least %d random bytes",
+				i, len(key), minKeyBytes)
 		}
 		if len(bytes.Trim(key, "\x00")) == 0 {
 			return nil, fmt.Errorf("protect: Config.Keys[%d] is all zeros; fill it from crypto/rand", i)
 		}
-		cookie, cookieErr := deriveKey(key, "cookie")
-		access, accessErr := deriveKey(key, "access")
-		token, tokenErr := deriveKey(key, "token")
-		ticket, ticketErr := deriveKey(key, "ticket")
-		if err := errors.Join(cookieErr, accessErr, tokenErr, ticketErr); err != nil {
+		if err := ring.add(key); err != nil {
 			return nil, fmt.Errorf("protect: Config.Keys[%d]: %w", i, err)
 		}
-		ring.cookie.Add(cookie)
-		ring.access.Add(access)
-		ring.ticket.Add(ticket)
-		ring.token.Keys = append(ring.token.Keys, token)
 	}
 	return ring, nil
+}
+
+func (r *keyring) add(key []byte) error {
+	cookie, cookieErr := deriveKey(key, "cookie")
+	access, accessErr := deriveKey(key, "access")
+	token, tokenErr := deriveKey(key, "token")
+	ticket, ticketErr := deriveKey(key, "ticket")
+	guestList, guestListErr := deriveKey(key, "guest-list")
+	if err := errors.Join(cookieErr, accessErr, tokenErr, ticketErr, guestListErr); err != nil {
+		return err
+	}
+	r.cookie.Add(cookie)
+	r.access.Add(access)
+	r.ticket.Add(ticket)
+	r.token.Keys = append(r.token.Keys, token)
+	if r.guestList == nil {
+		r.guestList = guestList
+	}
+	return nil
 }
 
 func deriveKey(key []byte, purpose string) ([]byte, error) {

@@ -13,7 +13,7 @@ import (
 type Limiter interface {
 	// Reserve puts a hold for one attempt on all of r's counters, or on none.
 	// A counter has room while its failures and holds together are under its
-	// limit. Repeating a Reserve that is still held grants it again, once.
+	// limit. A repeated Reserve whose hold is still there is granted, and adds no second hold.
 	Reserve(ctx context.Context, r Reservation) (Verdict, error)
 
 	// Settle lifts r's holds, and adds a failure to each counter if failed is
@@ -44,7 +44,7 @@ type Reservation struct {
 	// failure, dated at the lease's end.
 	Lease time.Duration
 	// OnLockout, if set, should be called before Settle returns, for each counter that
-	// its failure has filled. A limiter that does not gives no [OutcomeLockedOut].
+	// its failure has filled. If it is not called, there is no [OutcomeLockedOut].
 	OnLockout func(Lockout) `json:"-"`
 }
 

@@ -22,7 +22,7 @@ type Link struct {
 
 func checkLinkID(id string) error {
 	if err := backend.CheckLinkID(id); err != nil {
-		return &InputError{"link", err.Error()}
+		return badInput("link", err.Error())
 	}
 	return nil
 }

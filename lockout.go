@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/protect/protect/internal/queue"
 )
 
 // Lockout is a counter that failures have filled.
@@ -113,7 +111,7 @@ func (l *guessLimits) callLockoutLimiter(
 	if !ok {
 		return errNoLockoutLimiter
 	}
-	err := l.waiting.limiter.Do(ctx, groupOf(status), queue.Urgent, func(ctx context.Context) error {
+	err := l.waiting.limiter.Do(ctx, groupOf(status), byOwner, func(ctx context.Context) error {
 		return call(ctx, limiter)
 	})
 	if err != nil {

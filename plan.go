@@ -30,6 +30,12 @@ func (c *Change) givesSecret() bool { return c.typedSecret() != "" || c.foreignH
 // setsProtection reports whether the plan gives the link a secret or makes it public.
 func (p *plan) setsProtection() bool { return p.kind != "" }
 
+func (p *plan) endsUnlocks() bool { return p.setsProtection() || p.Revoke }
+
+func (p *plan) setsDetails() bool {
+	return p.Hint != nil || p.Classification != "" || p.SelfManaged != nil
+}
+
 func (p plan) withoutSecret() plan {
 	p.kind = ""
 	return p
@@ -44,11 +50,11 @@ func (g *Gate) plan(change Change) (plan, error) {
 	if err := p.readDetails(); err != nil {
 		return plan{}, err
 	}
-	if !p.setsProtection() && p.Hint == nil && p.Classification == "" && p.SelfManaged == nil {
-		return plan{}, &InputError{"password", "the change is empty: give a password, a PIN or something else to change"}
+	if !p.endsUnlocks() && !p.setsDetails() {
+		return plan{}, badInput("password", "the change is empty: give a password, a PIN or something else to change")
 	}
 	if p.repeatsOldSecret() {
-		return plan{}, &InputError{string(p.kind), "the new " + p.kind.noun() + " is the same as the old one"}
+		return plan{}, badInput(string(p.kind), "the new "+p.kind.noun()+" is the same as the old one")
 	}
 	return p, nil
 }
@@ -66,8 +72,8 @@ func (p *plan) readSecret(gatePolicy Policy) error {
 
 	// A host that sends a Secret through JSON would otherwise give every link this same password.
 	if strings.TrimSpace(string(cmp.Or(typed, foreign))) == redacted {
-		return &InputError{field, "the " + p.kind.noun() + " is " + redacted +
-			", which is what a protect.Secret turns into when it is printed or sent as JSON; send string(secret)"}
+		return badInput(field, "the "+p.kind.noun()+" is "+redacted+
+			", which is what a protect.Secret turns into when it is printed or sent as JSON; send string(secret)")
 	}
 
 	if typed != "" {
@@ -77,7 +83,7 @@ func (p *plan) readSecret(gatePolicy Policy) error {
 	if foreign != "" {
 		parsed, err := hashes.Parse(strings.TrimSpace(string(foreign)))
 		if err != nil {
-			return &InputError{field, "the hash cannot be imported: " + err.Error()}
+			return badInput(field, "the hash cannot be imported: "+err.Error())
 		}
 		p.hash = Secret(strings.Clone(parsed.Encode())) // see readDetails for the copy
 		p.imported = true
@@ -103,7 +109,7 @@ func (p *plan) readKind() (field string, err error) {
 			continue
 		}
 		if field != "" {
-			return "", &InputError{option.field, "give only one of a password, a PIN, a hash and removal"}
+			return "", badInput(option.field, "give only one of a password, a PIN, a hash and removal")
 		}
 		field = option.field
 		p.kind = option.kind
@@ -124,7 +130,7 @@ func (p *plan) readDetails() error {
 	if p.Classification != "" {
 		p.Classification = Classification(strings.ToLower(strings.TrimSpace(string(p.Classification))))
 		if !slices.Contains(storedClasses[:], p.Classification) {
-			return &InputError{"classification", "the classification must be general, personal, work or nsfw"}
+			return badInput("classification", "the classification must be general, personal, work or nsfw")
 		}
 	}
 	return nil
@@ -149,7 +155,22 @@ func (p *plan) conditionsHold(current Status) bool {
 	if p.IfEpoch != "" && p.IfEpoch != current.Epoch() {
 		return false
 	}
-	return true
+	return p.IfSeen == nil || !p.overwritesUnseen(p.IfSeen, &current)
+}
+
+func (p *plan) overwritesUnseen(seen, current *Status) bool {
+	switch {
+	case seen.epoch != current.epoch:
+		return true
+	case p.endsUnlocks() && seen.invites != current.invites:
+		return true
+	case (p.Hint != nil || p.Remove) && seen.Hint != current.Hint:
+		return true
+	case p.Classification != "" && seen.Classification != current.Classification:
+		return true
+	default:
+		return p.SelfManaged != nil && seen.SelfManaged != current.SelfManaged
+	}
 }
 
 func (p *plan) apply(r *Record) {
@@ -170,6 +191,8 @@ func (p *plan) apply(r *Record) {
 		r.hash = new(p.hash)
 		r.imported = p.imported
 		r.endUnlocks()
+	case p.Revoke:
+		r.endUnlocks()
 	}
 	if p.Hint != nil {
 		r.hint = *p.Hint
@@ -189,6 +212,8 @@ func (p *plan) event(link Link) Event {
 		e.Outcome = OutcomeUnprotected
 	case p.setsProtection():
 		e.Outcome = OutcomeSecretSet
+	case p.Revoke:
+		e.Outcome = OutcomeRevoked
 	default:
 		e.Outcome = OutcomeEdited
 	}

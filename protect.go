@@ -166,5 +166,9 @@ func (cfg *Config) check() error {
 // AsksEveryTime reports [Config.AskEveryTime], under which no cookie or login token opens a link.
 func (g *Gate) AsksEveryTime() bool { return g.passes.askEveryTime }
 
+// UnlockLifetime is how long one right secret, or one use of an invite, keeps a browser in:
+// [Config.UnlockLifetime] or its default, and 30 seconds under [Config.AskEveryTime].
+func (g *Gate) UnlockLifetime() time.Duration { return g.passes.unlockDuration() }
+
 // Logger returns the gate's logger, which packages middleware and api share.
 func (g *Gate) Logger() *slog.Logger { return g.audit.log() }

@@ -35,8 +35,8 @@ type Limits struct {
 	// failures than Client's.
 	IPv6Network Rule
 	// SharedAddresses is for rooms full of people behind one address. Each attempt with
-	// the link's own secret earns its client, and its network, one more failure
-	// until a window ends. A guesser in that room gets those tries too. The link's
+	// the link's own secret earns its client, and its network, a credit: one more
+	// failure, until a window ends. A guesser in that room gets those tries too. The link's
 	// own limit never moves.
 	SharedAddresses bool
 	// RequestsPerSecond throttles one client's attempts, right or wrong, across

@@ -40,7 +40,7 @@ var (
 
 var errMalformedRecord = errors.New("protect: record is malformed")
 
-// epoch is a record's random value that every pass is signed with. Drawing a new one ends them all.
+// epoch is a record's random value that every pass's signature covers. Drawing a new one ends them all.
 type epoch [16]byte
 
 func newEpoch() (e epoch) {

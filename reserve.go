@@ -47,7 +47,8 @@ func newGuessLimits(limiter Limiter, rules Limits, waiting *waiting, audit *audi
 	l := &guessLimits{
 		rules:   rules,
 		limiter: limiter,
-		// A hold must last for the wait for a hash worker, the calls to Reserve and Settle, and the hash.
+		// A hold must outlast the call to Reserve, the wait for a hash worker, the hash and the call to
+		// Settle. That last call goes ahead of all attempts, so any wait for it is short.
 		lease:    waiting.queueTimeout + 2*waiting.backendTimeout + hashAllowance,
 		requests: counters.NewThrottle(rules.RequestsPerSecond, 0),
 		waiting:  waiting,
@@ -85,11 +86,14 @@ type guess struct {
 	client      Client
 	reservation Reservation
 
-	slots queue.Slots
-	// loans are credits that stand in for counters, under Limits.SharedAddresses.
-	loans []*counters.Account
-	// earners are the counters that a right secret earns a credit for.
+	counterSlots, subnetSlots queue.Slots
+
+	// Under Limits.SharedAddresses, a right secret earns credits, each of which pays for one failure.
+	// loans are those that this attempt has borrowed, in place of a hold on their counters. earners
+	// are the counters that it will earn a credit for, if it is right.
+	loans   []*counters.Account
 	earners []Counter
+
 	// mayHaveHold is true from when the limiter is asked for a hold until it has refused or
 	// lifted it. It stays true if a response is lost.
 	mayHaveHold bool
@@ -106,7 +110,7 @@ func (l *guessLimits) newGuess(c *comparison, client Client) *guess {
 			Counters: make([]Counter, 0, maxCounters),
 			Lease:    l.lease,
 		},
-		slots: make(queue.Slots, 0, maxCounters+2), // and two for the subnet
+		counterSlots: make(queue.Slots, 0, maxCounters),
 	}
 }
 
@@ -130,7 +134,7 @@ func (g *guess) reserve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	g.slots = append(g.slots, slots...)
+	g.subnetSlots = slots
 
 	if err := g.addLinkCounter(ctx); err != nil {
 		return err
@@ -152,18 +156,17 @@ func (g *guess) addLinkCounter(ctx context.Context) error {
 	if !limited {
 		return nil
 	}
-	return g.addCounter(ctx, counter)
-}
-
-// addCounter waits for a slot on a counter, and adds that counter to the reservation.
-func (g *guess) addCounter(ctx context.Context, counter Counter) error {
 	slots, err := g.limits.waiting.forCounter(ctx, g.reservation.Group, counter)
 	if err != nil {
 		return err
 	}
-	g.slots = append(g.slots, slots...)
-	g.reservation.Counters = append(g.reservation.Counters, counter)
+	g.addCounter(counter, slots)
 	return nil
+}
+
+func (g *guess) addCounter(counter Counter, slots queue.Slots) {
+	g.reservation.Counters = append(g.reservation.Counters, counter)
+	g.counterSlots = append(g.counterSlots, slots...)
 }
 
 // addClientCounter adds the counter of a client or of an IPv6 network, or borrows a credit in
@@ -176,32 +179,30 @@ func (g *guess) addClientCounter(ctx context.Context, name string) error {
 	if !limited {
 		return nil
 	}
-	// Even an attempt that will borrow waits for the counter first. In a room's first rush, the
-	// attempts ahead of it earn the credits meanwhile.
-	if err := g.addCounter(ctx, counter); err != nil {
-		return err
-	}
-	if g.limits.credits == nil {
-		return nil
-	}
-	g.earners = append(g.earners, counter)
-
-	borrowed, err := g.borrowCredit(ctx, name)
+	// The wait comes first, as the attempts ahead may earn the credit that this one will borrow.
+	slots, err := g.limits.waiting.forCounter(ctx, g.reservation.Group, counter)
 	if err != nil {
 		return err
 	}
-	if borrowed {
-		g.dropLastCounter()
+	borrowed, err := g.borrowCredit(ctx, counter)
+	if borrowed || err != nil {
+		slots.Release()
+		return err
 	}
+	g.addCounter(counter, slots)
 	return nil
 }
 
 // borrowCredit reports whether it got one. If all are lent to other attempts, it waits to see
 // whether they come back.
-func (g *guess) borrowCredit(ctx context.Context, name string) (bool, error) {
+func (g *guess) borrowCredit(ctx context.Context, counter Counter) (bool, error) {
+	if g.limits.credits == nil {
+		return false, nil
+	}
+	g.earners = append(g.earners, counter)
 	began := time.Now()
 	for {
-		loan, allLent := g.limits.credits.Borrow(g.reservation.Group + name)
+		loan, allLent := g.limits.credits.Borrow(g.reservation.Group + counter.Client)
 		if loan != nil {
 			g.loans = append(g.loans, loan)
 			return true, nil
@@ -213,14 +214,6 @@ func (g *guess) borrowCredit(ctx context.Context, name string) (bool, error) {
 			return false, err
 		}
 	}
-}
-
-// dropLastCounter undoes addCounter.
-func (g *guess) dropLastCounter() {
-	last := len(g.slots) - 1
-	g.slots[last:].Release()
-	g.slots = g.slots[:last]
-	g.reservation.Counters = g.reservation.Counters[:len(g.reservation.Counters)-1]
 }
 
 // awaitHold asks the limiter for a hold, and asks again for as long as only other attempts'
@@ -260,7 +253,8 @@ func (g *guess) requestHold(ctx context.Context) (Verdict, error) {
 		return Verdict{}, gaveUpWaiting(err) // the limiter was never called
 	}
 	if errors.Is(err, queue.ErrStalled) {
-		g.slots.Fail(queue.ErrStalled) // those behind this attempt would only time out in their turn
+		// This link's attempts that are behind this one would only time out in their turn.
+		g.counterSlots.Fail(queue.ErrStalled)
 	}
 	return Verdict{}, l.audit.fault(ctx, g.comparison.status.Link, unavailable("reserving an attempt", err))
 }
@@ -298,7 +292,8 @@ func (g *guess) release(ctx context.Context) {
 	for _, loan := range g.loans {
 		g.limits.credits.Return(loan, failed)
 	}
-	g.slots.Release()
+	g.counterSlots.Release()
+	g.subnetSlots.Release()
 	if g.mayHaveHold && !failed {
 		g.limits.refundLater(context.WithoutCancel(ctx), g.reservation)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"fmt"
+	"io"
 	"log/slog"
 	"math/big"
 	"strings"
@@ -49,16 +50,18 @@ type Policy struct {
 // GeneratePassword returns a random password of 79 bits that is easy to read out
 // and to type on a phone, such as "k7mq-x4tw-9hfc-pz3r". It has no capitals and
 // none of the look-alikes 0, o, 1, i and l.
-func GeneratePassword() Secret {
+func GeneratePassword() Secret { return passwordFrom(rand.Reader) }
+
+func passwordFrom(random io.Reader) Secret {
 	groups := make([]string, 4)
 	for i := range groups {
-		groups[i] = randomText("23456789abcdefghjkmnpqrstuvwxyz", 4)
+		groups[i] = randomText(random, "23456789abcdefghjkmnpqrstuvwxyz", 4)
 	}
 	return Secret(strings.Join(groups, "-"))
 }
 
 // GeneratePIN returns six random digits.
-func GeneratePIN() Secret { return Secret(randomText("0123456789", 6)) }
+func GeneratePIN() Secret { return Secret(randomText(rand.Reader, "0123456789", 6)) }
 
 // foldSecret returns the folded form, alike when a secret is set and when it is tried.
 func foldSecret(field string, kind Type, typed Secret) (Secret, error) {
@@ -71,9 +74,9 @@ func foldSecret(field string, kind Type, typed Secret) (Secret, error) {
 	case err != nil:
 		return "", err
 	case strings.TrimSpace(string(typed)) == "":
-		return "", &InputError{field, "the " + kind.noun() + " is empty"}
+		return "", badInput(field, "the "+kind.noun()+" is empty")
 	case text == "":
-		return "", &InputError{field, "the " + kind.noun() + " has only invisible characters"}
+		return "", badInput(field, "the "+kind.noun()+" has only invisible characters")
 	}
 	return Secret(text), nil
 }
@@ -96,15 +99,15 @@ func cleanText(field, noun, text string, maxBytes int) (string, error) {
 func cleanWith(clean func(string) string, field, noun, text string, maxBytes int) (string, error) {
 	if len(text) <= maxBytes {
 		if !utf8.ValidString(text) {
-			return "", &InputError{field, "the " + noun + " is not valid UTF-8"}
+			return "", badInput(field, "the "+noun+" is not valid UTF-8")
 		}
 		text = clean(text)
 	}
 	if len(text) > maxBytes {
-		return "", &InputError{field, fmt.Sprintf("the %s is longer than %d bytes", noun, maxBytes)}
+		return "", badInput(field, fmt.Sprintf("the %s is longer than %d bytes", noun, maxBytes))
 	}
 	if strings.ContainsFunc(text, unicode.IsControl) {
-		return "", &InputError{field, "the " + noun + " contains a control character"}
+		return "", badInput(field, "the "+noun+" contains a control character")
 	}
 	return text, nil
 }
@@ -122,6 +125,16 @@ func (p Policy) over(base Policy) (Policy, error) {
 // accept returns the folded form of a new secret.
 func (p Policy) accept(kind Type, typed Secret) (Secret, error) {
 	field := string(kind)
+	errLength := &InputError{
+		Field:  field,
+		Reason: fmt.Sprintf("the password must be %d to %d characters long", p.MinLength, p.MaxLength),
+		Min:    p.MinLength,
+		Max:    p.MaxLength,
+	}
+	if kind == TypePassword && len(typed) > maxSecretBytes {
+		errLength.Reason = fmt.Sprintf("the password is longer than %d bytes", maxSecretBytes)
+		return "", errLength
+	}
 	secret, err := foldSecret(field, kind, typed)
 	if err != nil {
 		return "", err
@@ -130,14 +143,14 @@ func (p Policy) accept(kind Type, typed Secret) (Secret, error) {
 	if kind == TypePIN {
 		onlyDigits := strings.Trim(string(secret), "0123456789") == ""
 		if !onlyDigits || length != 4 && length != 6 {
-			return "", &InputError{field, "the PIN must be exactly 4 or 6 digits"}
+			return "", badInput(field, "the PIN must be exactly 4 or 6 digits")
 		}
 		return secret, nil
 	}
 	// Folding can lengthen a password, as ™ becomes TM, which makes it no harder to guess.
 	visibleLength := min(length, fold.VisibleLength(string(typed)))
 	if visibleLength < p.MinLength || length > p.MaxLength {
-		return "", &InputError{field, fmt.Sprintf("the password must be %d to %d characters long", p.MinLength, p.MaxLength)}
+		return "", errLength
 	}
 	return secret, nil
 }
@@ -147,7 +160,11 @@ func (p Policy) accept(kind Type, typed Secret) (Secret, error) {
 const bytesPerTypedCharacter = 16
 
 func cleanHint(typed string) (string, error) {
-	errLength := &InputError{"hint", fmt.Sprintf("the hint is longer than %d characters", maxHintLength)}
+	errLength := &InputError{
+		Field:  "hint",
+		Reason: fmt.Sprintf("the hint is longer than %d characters", maxHintLength),
+		Max:    maxHintLength,
+	}
 	if len(typed) > maxHintLength*bytesPerTypedCharacter {
 		return "", errLength
 	}
@@ -161,12 +178,12 @@ func cleanHint(typed string) (string, error) {
 	return hint, nil
 }
 
-func randomText(alphabet string, length int) string {
+func randomText(random io.Reader, alphabet string, length int) string {
 	text := make([]byte, length)
 	for i := range text {
-		n, err := rand.Int(rand.Reader, big.NewInt(int64(len(alphabet))))
+		n, err := rand.Int(random, big.NewInt(int64(len(alphabet))))
 		if err != nil {
-			panic(err) // crypto/rand's own reader never fails
+			panic(err) // crypto/rand never fails, and HKDF only after far more bytes than a secret takes
 		}
 		text[i] = alphabet[n.Int64()]
 	}

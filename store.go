@@ -44,7 +44,8 @@ var (
 // records is the part of a gate that reads and writes the [Store].
 //
 // Here the zero Record stands for "the store has none", and reads as a public link. So it is
-// returned without an error only if the store has said so, which only get can find out.
+// returned without an error only if the store has said so: see [records.get]. The one other way
+// for a link to read as public without a record is a NULL that the host joined: see [Gate.DescribeRecord].
 type records struct {
 	store    Store
 	required bool // Config.RequireRecord
@@ -110,8 +111,11 @@ func (s *records) getInTurn(caller context.Context, linkID string, by queue.Prio
 func (s *records) get(ctx context.Context, linkID string) (Record, error) {
 	record, err := s.store.Get(ctx, linkID)
 	if errors.Is(err, ErrNotFound) {
-		// A query that is cut short finds no row either, so this holds only if it was not.
-		return Record{}, ctx.Err()
+		// A query that was cut short finds no row either.
+		if err := ctx.Err(); err != nil {
+			return Record{}, err
+		}
+		return Record{}, nil
 	}
 	if err != nil {
 		return Record{}, err

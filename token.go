@@ -23,7 +23,7 @@ func (g *Gate) Login(ctx context.Context, link Link, attempt Attempt) (Pass, err
 
 // CheckToken returns the status of the link that a login token was issued for,
 // or [ErrInvalidToken]. Visitors know the password too, so let the holder manage
-// the link only if [Status.SelfManaged] is set. For an invite's token it never is.
+// the link only if [Status.SelfManaged] is set. After a login with an invite's password, it never is.
 func (g *Gate) CheckToken(ctx context.Context, token Secret) (Status, error) {
 	status, _, err := g.liveToken(ctx, token)
 	return status, err
@@ -68,7 +68,7 @@ const (
 	clockAllowance = 30 * time.Second
 	maxTokenBytes  = 8 << 10
 	tokenAudience  = "protect/v1/login"
-	// An invite's token has its own, or an older replica would let it manage the link.
+	// A login with an invite's password has its own, or an older replica would let it manage the link.
 	inviteAudience = "protect/v1/invite"
 )
 
@@ -149,7 +149,7 @@ func (p *passes) issueLoginToken(result *attemptResult, login time.Time) (Pass, 
 		return Pass{}, unavailable("signing", err)
 	}
 	if len(value) > maxTokenBytes {
-		return Pass{}, &InputError{"link", "the link's domain and code are too long for a login token"}
+		return Pass{}, badInput("link", "the link's domain and code are too long for a login token")
 	}
 	return Pass{Value: Secret(value), Expires: expires.Time, Invite: token.Invite}, nil
 }

@@ -8,9 +8,9 @@ import (
 	"github.com/protect/protect/internal/counters"
 )
 
-// Attempt is one presentation of a password or PIN.
+// Attempt is one presentation of a password or PIN, or of an invite's token.
 type Attempt struct {
-	Secret  Secret // as typed
+	Secret  Secret // as the visitor sent it
 	Client  Client
 	Channel Channel // for the audit trail
 
@@ -23,8 +23,8 @@ type Attempt struct {
 	// An error from it is the attempt's, and no use is spent. It is a pointer so that
 	// an Attempt stays comparable: write new(func(protect.Invite) error { ... }).
 	BeforeUse *func(Invite) error `json:"-"`
-	// Inactive is short for a BeforeUse that returns [ErrLinkInactive], for a link
-	// that the host will not serve, as it is paused or has expired.
+	// Inactive says that the host will not serve the link, as it is paused or has expired. A right
+	// invite then gets [ErrLinkInactive], and BeforeUse is not called. The link's own secret is not affected.
 	Inactive bool
 	// WantTicket asks for [Pass.Ticket].
 	WantTicket bool
@@ -72,7 +72,7 @@ type attemptResult struct {
 	status Status
 	invite Invite // the one that was presented, if any
 	// notAfter, if set, is the latest that the visitor's unlock may end: when their access
-	// token expires, or when the unlock that their claim first gave does.
+	// token expires or, for a repeat, when their first unlock ends.
 	notAfter time.Time
 	// repeat means that the visitor's claim had already spent a use, so this attempt spent none.
 	repeat bool
@@ -104,15 +104,17 @@ func (g *Gate) trySecret(ctx context.Context, link Link, attempt Attempt, kinds 
 	return result, nil
 }
 
-// keyCheck tests what a visitor presented against a protected link's record. It returns nil
+// credentialCheck tests what a visitor presented against a protected link's record. It returns nil
 // only if that is right. If it is an invite's password or token, it returns the invite too.
-type keyCheck func(*Record) (Invite, error)
+type credentialCheck func(*Record) (Invite, error)
 
 // runAttempt decides an attempt and writes it to the audit trail. Both typed secrets and
 // invites' tokens come through here.
-func (g *Gate) runAttempt(ctx context.Context, link Link, attempt Attempt, check keyCheck) (attemptResult, error) {
+func (g *Gate) runAttempt(
+	ctx context.Context, link Link, attempt Attempt, check credentialCheck,
+) (attemptResult, error) {
 	result, err := g.decideAttempt(ctx, link, attempt, check)
-	// A public link has nothing to attempt, and a repeat was audited the first time.
+	// A public link has nothing to attempt. A repeat is the same attempt again, which has had its event.
 	if result.status.Type == TypeNone || result.repeat {
 		return result, err
 	}
@@ -126,7 +128,9 @@ func (g *Gate) runAttempt(ctx context.Context, link Link, attempt Attempt, check
 	return result, err
 }
 
-func (g *Gate) decideAttempt(ctx context.Context, link Link, attempt Attempt, check keyCheck) (attemptResult, error) {
+func (g *Gate) decideAttempt(
+	ctx context.Context, link Link, attempt Attempt, check credentialCheck,
+) (attemptResult, error) {
 	slots, err := g.waiting.enter(link, counters.Subnet(attempt.Client.IP))
 	if err != nil {
 		return attemptResult{}, err
@@ -139,8 +143,8 @@ func (g *Gate) decideAttempt(ctx context.Context, link Link, attempt Attempt, ch
 	}
 	result := attemptResult{status: record.status(link)}
 
-	// The request has read the link's destination beside an earlier read of the record. If the
-	// record has been replaced since, a secret for the new one must not open that destination.
+	// The caller read the link's destination together with an earlier record. If that record has
+	// been replaced since, the secret of the new one must not open the old destination.
 	replaced := attempt.Epoch != "" && attempt.Epoch != result.status.Epoch()
 	if replaced {
 		g.Logger().WarnContext(ctx, replacedWarning, "link_id", link.ID)
@@ -168,7 +172,7 @@ func (g *Gate) decideAttempt(ctx context.Context, link Link, attempt Attempt, ch
 
 const replacedWarning = "protect: refused an attempt, as the record under this link ID is not the one that the " +
 	"request started with; if the link was not changed just now, Link.ID is not the key of the record that was " +
-	"passed with it"
+	"given to ServeRecord or AllowRecord"
 
 // compareUnderLimits reserves an attempt with the limiter, compares the secret, and settles
 // the reservation.
@@ -196,12 +200,15 @@ func (g *Gate) compareUnderLimits(
 	// If the limiter fails now, the visitor is not told whether the secret was right. They
 	// would otherwise learn that a guess was wrong without its having been counted.
 	if err := guess.settle(ctx); err != nil {
-		return invite, err
+		return invite, err // the invite is for the audit trail
 	}
 	return invite, compareErr
 }
 
 // compare returns nil only for the link's own secret or, if kinds allows it, an invite's password.
+//
+// Missing the invites' passwords does not by itself count as a wrong guess. They have 79 random bits,
+// and counting it would charge a visitor with the link's own secret for a fault that comes next.
 func (g *Gate) compare(ctx context.Context, c *comparison, typed Secret, kinds secretKinds) (Invite, error) {
 	if kinds == ownSecretOrInvite {
 		if invite, found := inviteByPassword(&c.record, typed); found {

@@ -16,8 +16,8 @@ const (
 	maxAttempts = 32768
 	// maxAttemptsPerLink leaves three quarters of the above to other links.
 	maxAttemptsPerLink = 8192
-	// maxAttemptsPerSubnet leaves room for other subnets. A subnet may spend half of it on one
-	// link, which is enough for a room of 5,000 and too little to fill that link's cap.
+	// maxAttemptsPerSubnet leaves room for other subnets. One subnet may have half this many on
+	// one link. That is enough for a room of 5,000, and too few to fill the link's own cap.
 	maxAttemptsPerSubnet = 12288
 )
 
@@ -45,11 +45,11 @@ const readGrace = 100 * time.Millisecond
 // them, and docs/architecture.md has a diagram. The queues never let anybody in; they only
 // decide who goes next. They have four aims:
 //
-//  1. Overload is refused at once, and costs the visitor no guess.
+//  1. Past the caps, an attempt is refused at once, and costs the visitor no guess.
 //  2. An honest crowd gets in. It waits here, and not inside a back end, where the wait would
 //     count against each call's deadline.
 //  3. No link and no subnet holds up the others. A subnet is an IPv4 address or an IPv6 /48.
-//  4. No visitor holds up the owner.
+//  4. An owner's change goes ahead of that link's visitors.
 type waiting struct {
 	queueTimeout   time.Duration // bounds waiting, and never a call that has begun
 	backendTimeout time.Duration // bounds each call to the store or the limiter
@@ -60,7 +60,7 @@ type waiting struct {
 	limiter    queue.Pacer
 }
 
-// The priority of work, by whom it is for.
+// Whom a read, a hash or a write is for, as its priority in a queue.
 const (
 	byVisitor = queue.Ordinary
 	byOwner   = queue.Urgent
@@ -78,7 +78,7 @@ func newWaiting(queueTimeout, backendTimeout time.Duration, hashWorkers int) *wa
 	}
 }
 
-// withQueueTimeout returns a context to wait under. It must never reach the host's code.
+// withQueueTimeout returns a context to wait under. No call to the store or the limiter gets it.
 func (w *waiting) withQueueTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(ctx, w.queueTimeout)
 }
@@ -118,9 +118,9 @@ func (w *waiting) forSubnet(ctx context.Context, group, subnet string) (queue.Sl
 	)
 }
 
-// forLinksShare is the first of two waits for a slow hash. One link gets half of a pool's
+// forHashShare is the first of two waits for a slow hash. One link gets half of a pool's
 // workers at most, so a flood on it waits here, and not ahead of other links for a worker.
-func (w *waiting) forLinksShare(ctx context.Context, pool hashPool, link Link, by queue.Priority) (queue.Slots, error) {
+func (w *waiting) forHashShare(ctx context.Context, pool hashPool, link Link, by queue.Priority) (queue.Slots, error) {
 	size := max(1, w.hashWorkers/2)
 	return w.acquire(ctx, queue.Limit{Kind: "link's hashes", Key: string(pool), Subkey: link.ID, Size: size, Priority: by})
 }
@@ -170,8 +170,8 @@ func (w *waiting) toWriteAsVisitor(ctx context.Context, link Link) (endWrite, er
 	}, nil
 }
 
-// gapAfter is three to five times what a visitor's read and write took. An owner needs up to two
-// of those times, one for the try that lost and one for the next, so a shorter gap could be missed.
+// gapAfter is three to five times what a visitor's read and write took. An owner may need two
+// rounds of reading and writing, one that loses and one that wins, so could miss a shorter gap.
 // A longer one would only slow visitors. It is random so that replicas do not fall into step.
 func (w *waiting) gapAfter(took time.Duration) time.Duration {
 	gap := time.Duration((3 + 2*rand.Float64()) * float64(took))

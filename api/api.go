@@ -33,8 +33,9 @@ type Link struct {
 
 // Config configures an [API].
 type Config struct {
-	// LinkByID and LinkByCode are required. They get the request so that they can
-	// tell its domain, and return [protect.ErrNotFound] for an unknown link.
+	// LinkByID and LinkByCode get the request so that they can tell its domain, and return
+	// [protect.ErrNotFound] for an unknown link. Set the ones that your routes need: a route
+	// whose look-up is missing responds with 501, and [API.Prepare] needs neither.
 	LinkByID   func(r *http.Request, id string) (Link, error)
 	LinkByCode func(r *http.Request, code string) (Link, error)
 	// Destination returns where a link leads, or an [*Error] to refuse. It is called
@@ -76,10 +77,14 @@ func New(guard *middleware.Guard, cfg Config) (*API, error) {
 	switch {
 	case guard == nil:
 		return nil, errors.New("api: guard is nil; make one with middleware.New")
-	case cfg.LinkByID == nil || cfg.LinkByCode == nil:
-		return nil, errors.New("api: Config.LinkByID and Config.LinkByCode are required")
 	case cfg.FileRequestsPerSecond < 0 || math.IsNaN(cfg.FileRequestsPerSecond):
 		return nil, errors.New("api: Config.FileRequestsPerSecond must be positive, or 0 for the default")
+	}
+	if cfg.LinkByID == nil {
+		cfg.LinkByID = missingLookUp("LinkByID")
+	}
+	if cfg.LinkByCode == nil {
+		cfg.LinkByCode = missingLookUp("LinkByCode")
 	}
 	cfg.ChangePolicy.MinLength = cmp.Or(cfg.ChangePolicy.MinLength, 3)
 	cfg.ChangePolicy.MaxLength = cmp.Or(cfg.ChangePolicy.MaxLength, 20)
@@ -94,15 +99,28 @@ func New(guard *middleware.Guard, cfg Config) (*API, error) {
 	}, nil
 }
 
+const unsupportedCode = "unsupported"
+
+func missingLookUp(field string) finder {
+	err := &Error{
+		Status:  http.StatusNotImplemented,
+		Code:    unsupportedCode,
+		Message: "This server does not offer this route, as its api.Config has no " + field + ".",
+	}
+	return func(*http.Request, string) (Link, error) { return Link{}, err }
+}
+
 // MountAll registers every route, at the path that its method's comment gives. Later
 // releases may add routes here, and only under /api/link-*, so keep yours out of there.
 func (a *API) MountAll(mux *http.ServeMux) {
-	const lockouts = "/api/link-lockouts/{id}"
+	const lockouts, protection = "/api/link-lockouts/{id}", "/api/link-protection/{id}"
 	a.Mount(mux)
 	a.MountInvites(mux)
 	mux.HandleFunc("GET "+lockouts, a.Lockouts)
 	mux.HandleFunc("DELETE "+lockouts, a.Lockouts)
-	a.mountPreflight(mux, lockouts)
+	mux.HandleFunc("PATCH /api/link-invites/{id}/{invite}", a.ExtendInvite)
+	mux.HandleFunc("GET "+protection, a.Protection)
+	a.mountPreflight(mux, lockouts, protection)
 }
 
 // Mount is [API.MountAll] without the routes under /api/link-*. It never gains one.

@@ -175,3 +175,24 @@ func TestDestinationIsKeptFromALinkThatChangedOrIsPaused(t *testing.T) {
 	paused.Store(true)
 	assert.NotContains(t, h.want(423, "POST /api/links/42/verify", right), "private")
 }
+
+func TestHostNeedsOnlyTheLookUpsThatItUses(t *testing.T) {
+	gate := protecttest.NewGate(t, protect.Config{})
+	require.NoError(t, gate.Protect(t.Context(), launch.Link, protect.Protection{Password: "open sesame"}))
+	guard, err := middleware.New(gate, middleware.Config{})
+	require.NoError(t, err)
+
+	routes, err := api.New(guard, api.Config{})
+	require.NoError(t, err)
+	_, err = routes.Prepare(api.Fields{PIN: new(protect.Secret("42"))})
+	assert.ErrorContains(t, err, "4 or 6 digits")
+
+	routes, err = api.New(guard, api.Config{LinkByCode: findLaunch})
+	require.NoError(t, err)
+	mux := http.NewServeMux()
+	routes.MountAll(mux)
+	h := host{t: t, server: httptest.NewServer(mux)}
+	t.Cleanup(h.server.Close)
+	assert.Contains(t, h.want(501, "POST /api/links/42/verify", right), "has no LinkByID")
+	h.want(200, "POST /api/user/files/launch/password", right)
+}

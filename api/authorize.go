@@ -12,16 +12,18 @@ import (
 // Action is what [Config.Authorize] is called about. Refuse any you do not know.
 type Action string
 
-// The actions. A plan without the feature should still allow ActionRemove,
+// The actions. A plan without the feature should still allow ActionView, ActionRemove,
 // ActionRevoke and ActionLockouts.
 const (
-	ActionSet         Action = "set"          // add, replace or import a secret
-	ActionEdit        Action = "edit"         // change the hint, classification or self-managed flag
-	ActionRemove      Action = "remove"       // make the link public
-	ActionRevoke      Action = "revoke"       // end all unlocks
-	ActionGrantAccess Action = "grant_access" // mint an access link
-	ActionInvite      Action = "invite"       // make, list or withdraw invites; the request's method says which
-	ActionLockouts    Action = "lockouts"     // list or clear lockouts; the request's method says which
+	ActionView         Action = "view"          // read the protection, as its owner
+	ActionSet          Action = "set"           // add, replace or import a secret
+	ActionEdit         Action = "edit"          // change the hint, classification or self-managed flag
+	ActionRemove       Action = "remove"        // make the link public
+	ActionRevoke       Action = "revoke"        // end all unlocks
+	ActionGrantAccess  Action = "grant_access"  // mint an access link
+	ActionInvite       Action = "invite"        // make, list or withdraw invites; the request's method says which
+	ActionExtendInvite Action = "extend_invite" // give an invite a later expiry or more uses
+	ActionLockouts     Action = "lockouts"      // list or clear lockouts; the request's method says which
 	// ActionSelfChange is a password change by the holder of a self-managed link's
 	// login token. The token has been checked, and there is no API key to look for.
 	ActionSelfChange Action = "self_change"

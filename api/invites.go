@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding/json"
 	"errors"
 	"net/http"
 	"time"
@@ -12,6 +13,7 @@ import (
 var errNoInvite = &Error{Status: http.StatusNotFound, Code: "not_found", Message: "The link has no such invite."}
 
 // MountInvites registers the routes of [API.Invites], which [API.Mount] leaves out.
+// It never gains one: only [API.MountAll] has [API.ExtendInvite].
 func (a *API) MountInvites(mux *http.ServeMux) {
 	const all, one = "/api/link-invites/{id}", "/api/link-invites/{id}/{invite}"
 	mux.HandleFunc("POST "+all, a.Invites)
@@ -100,6 +102,73 @@ func (a *API) withdrawInvite(w http.ResponseWriter, r *http.Request, link protec
 		return err
 	}
 	return respond(w, success{Success: true})
+}
+
+// ExtendInvite serves PATCH /api/link-invites/{id}/{invite}, which gives an invite a later expiry
+// or more uses; see [protect.Gate.ExtendInvite]. It needs [ActionExtendInvite].
+func (a *API) ExtendInvite(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.extendInvite, http.MethodPatch)
+}
+
+func (a *API) extendInvite(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionExtendInvite)
+	if err != nil {
+		return err
+	}
+	extension, err := readExtension(r)
+	if err != nil {
+		return err
+	}
+	invite, err := a.gate.ExtendInvite(r.Context(), link.Link, r.PathValue("invite"), extension)
+	if errors.Is(err, protect.ErrNotFound) {
+		return errNoInvite
+	}
+	if err != nil {
+		return err
+	}
+	return respond(w, bodyOf(invite))
+}
+
+func readExtension(r *http.Request) (protect.Extension, error) {
+	// The fields are raw, to tell null from absent.
+	request, err := Decode[struct {
+		Seconds json.RawMessage `json:"ttl_seconds"`
+		MaxUses json.RawMessage `json:"max_uses"`
+	}](r)
+	if err != nil {
+		return protect.Extension{}, err
+	}
+	var extension protect.Extension
+	if request.MaxUses != nil {
+		maxUses, err := readLimit("max_uses", request.MaxUses)
+		if err != nil {
+			return protect.Extension{}, err
+		}
+		extension.MaxUses = &maxUses
+	}
+	if request.Seconds != nil {
+		seconds, err := readLimit("ttl_seconds", request.Seconds)
+		if err != nil {
+			return protect.Extension{}, err
+		}
+		extension.ExpiresAt = new(time.Time)
+		if seconds > 0 {
+			*extension.ExpiresAt = time.Now().Add(lifetime(int64(seconds)))
+		}
+	}
+	return extension, nil
+}
+
+// readLimit returns 0 for null, which lifts the limit. A 0 that is sent is refused, as it could be
+// meant as "none" or as "no limit".
+func readLimit(field string, value json.RawMessage) (limit int, err error) {
+	if string(value) == "null" {
+		return 0, nil
+	}
+	if json.Unmarshal(value, &limit) != nil || limit < 1 {
+		return 0, web.Invalid(field, "The field "+field+" must be a whole number from 1, or null for no limit.")
+	}
+	return limit, nil
 }
 
 type inviteBody struct {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -119,4 +120,59 @@ func TestRouteThatGivesNothingSpendsNoUse(t *testing.T) {
 	assert.Contains(t, h.want(400, "POST /login", `{"url_code":"launch","url_pass":"`+string(invite.Password)+`"}`), "asks every time")
 	h.want(200, "POST /login", `{"url_code":"launch","url_pass":"open sesame"}`)
 	h.want(200, "POST /api/links/42/verify", entry)
+}
+
+func TestExtendRoute(t *testing.T) {
+	var refused api.Action
+	h := newHost(t, api.Config{Authorize: func(_ *http.Request, action api.Action, _ api.Link) error {
+		if action == refused {
+			return api.ErrForbidden
+		}
+		return nil
+	}})
+	h.mux = http.NewServeMux()
+	h.server.Config.Handler = h.mux
+	h.routes.MountAll(h.mux)
+	type limits struct {
+		ID        string
+		MaxUses   *int       `json:"max_uses"`
+		ExpiresAt *time.Time `json:"expires_at"`
+	}
+	send := func(status int, line, body string) (got limits) {
+		require.NoError(t, json.Unmarshal([]byte(h.want(status, line, body)), &got))
+		return got
+	}
+	made := send(201, "POST"+invitesPath, `{"name":"Guest","max_uses":2,"ttl_seconds":3600}`)
+	patch := "PATCH" + invitesPath + "/" + made.ID
+
+	for body, field := range map[string]string{
+		`{"max_uses":1}`: "max_uses", `{"max_uses":0}`: "max_uses", `{"max_uses":"many"}`: "max_uses", `{"max_use":9}`: "max_use",
+		`{"ttl_seconds":60,"max_uses":9}`: "ttl_seconds", `{"ttl_seconds":0}`: "ttl_seconds", `{"ttl_seconds":99999999999}`: "ttl_seconds",
+	} {
+		assert.Contains(t, h.want(400, patch, body), `"field":"`+field+`"`, body)
+	}
+	assert.Equal(t, made, send(200, patch, `{}`))
+	assert.Equal(t, limits{made.ID, new(3), made.ExpiresAt}, send(200, patch, `{"max_uses":3}`))
+	assert.WithinDuration(t, time.Now().Add(2*time.Hour), *send(200, patch, `{"ttl_seconds":7200}`).ExpiresAt, time.Minute)
+	assert.Equal(t, limits{ID: made.ID}, send(200, patch, `{"max_uses":null,"ttl_seconds":null}`))
+	assert.Contains(t, h.want(404, "PATCH"+invitesPath+"/unknown", `{}`), "no such invite")
+
+	refused = api.ActionInvite
+	h.want(200, patch, `{}`)
+	assert.JSONEq(t, h.want(200, "PATCH /api/links/42", `{}`), h.want(200, "GET /api/link-protection/42", ""))
+	h.want(404, "GET /api/link-protection/43", "")
+	refused = api.ActionExtendInvite
+	h.want(403, patch, `{}`)
+	refused = api.ActionView
+	h.want(403, "GET /api/link-protection/42", "")
+}
+
+func TestOnlyMountAllHasTheNewerRoutes(t *testing.T) {
+	h := newInvitingHost(t, nil)
+	for _, r := range []*http.Request{
+		httptest.NewRequest(http.MethodPatch, "/api/link-invites/42/x", nil), httptest.NewRequest(http.MethodGet, "/api/link-protection/42", nil),
+	} {
+		_, pattern := h.mux.Handler(r)
+		assert.Empty(t, pattern)
+	}
 }

@@ -12,7 +12,7 @@ const maxLockoutsListed = 100
 
 var errNoLockouts = &Error{
 	Status:  http.StatusNotImplemented,
-	Code:    "unsupported",
+	Code:    unsupportedCode,
 	Message: "This server's limiter cannot list or clear lockouts.",
 }
 

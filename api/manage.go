@@ -100,6 +100,20 @@ func readProtectionUpdate(r *http.Request) (protect.Change, error) {
 	return change, nil
 }
 
+// Protection serves GET /api/link-protection/{id}, which gives a link's owner what
+// [API.UpdateProtection] responds with. It needs [ActionView].
+func (a *API) Protection(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.protection, http.MethodGet, http.MethodHead)
+}
+
+func (a *API) protection(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionView)
+	if err != nil {
+		return err
+	}
+	return a.describeToOwner(w, r, link.Link)
+}
+
 func (a *API) describeToOwner(w http.ResponseWriter, r *http.Request, link protect.Link) error {
 	status, err := a.gate.Describe(r.Context(), link)
 	if err != nil {

@@ -90,10 +90,7 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	link, err := lookUp(r, a.cfg.LinkByID, r.PathValue("id"))
-	if errors.Is(err, protect.ErrNotFound) {
-		link, err = lookUp(r, a.cfg.LinkByCode, r.PathValue("id"))
-	}
+	link, err := a.findFile(r)
 	if err != nil {
 		return err
 	}
@@ -106,6 +103,19 @@ func (a *API) unlockFile(w http.ResponseWriter, r *http.Request) error {
 	}
 	a.guard.SetCookie(w, r, link.Link, pass)
 	return respond(w, success{Success: true})
+}
+
+// findFile tries {id} as an ID and then as a code, as far as the host has those look-ups.
+func (a *API) findFile(r *http.Request) (Link, error) {
+	for _, find := range []finder{a.cfg.LinkByID, a.cfg.LinkByCode} {
+		link, err := lookUp(r, find, r.PathValue("id"))
+		refusal, refused := errors.AsType[*Error](err)
+		if errors.Is(err, protect.ErrNotFound) || refused && refusal.Code == unsupportedCode {
+			continue
+		}
+		return link, err
+	}
+	return Link{}, protect.ErrNotFound
 }
 
 // typedSecret is a password or PIN, and the field that it came in.

@@ -47,17 +47,51 @@ func (i *inviteModel) use(l *linkModel, claim protect.Secret) error {
 
 func (m *machine) invite(t *rapid.T) {
 	gate, l := m.pick(t)
-	wanted := protect.Invite{Name: "guest", MaxUses: rapid.IntRange(0, 2).Draw(t, "uses")}
-	if rapid.Bool().Draw(t, "expires") {
-		wanted.ExpiresAt = time.Now().Add(accessLifetime)
+	list := protect.GuestList{
+		Names:   slices.Repeat([]string{"guest"}, rapid.IntRange(1, 2).Draw(t, "guests")),
+		MaxUses: rapid.IntRange(0, 2).Draw(t, "uses"),
 	}
-	made, err := gate.CreateInvite(t.Context(), l.link, wanted)
+	if rapid.Bool().Draw(t, "expires") {
+		list.ExpiresAt = time.Now().Add(accessLifetime)
+	}
+	made, err := gate.CreateInvites(t.Context(), l.link, list)
 	if l.kind == protect.TypeNone {
 		require.ErrorIs(t, err, protect.ErrUnprotected)
 		return
 	}
 	require.NoError(t, err)
-	m.invites = append(m.invites, &inviteModel{Invite: made, link: l, generation: l.generation, claims: map[protect.Secret]time.Time{}})
+	require.Len(t, made, len(list.Names))
+	for _, invite := range made {
+		m.invites = append(m.invites, &inviteModel{Invite: invite, link: l, generation: l.generation, claims: map[protect.Secret]time.Time{}})
+	}
+}
+
+func (m *machine) extend(t *rapid.T) {
+	gate, l := m.pick(t)
+	i := m.pickInvite(t)
+	var to protect.Extension
+	want, shortens := i.Invite, false
+	if rapid.Bool().Draw(t, "new uses") {
+		want.MaxUses = rapid.IntRange(0, 3).Draw(t, "uses")
+		to.MaxUses = &want.MaxUses
+		shortens = want.MaxUses > 0 && (i.MaxUses == 0 || want.MaxUses < i.MaxUses)
+	}
+	if rapid.Bool().Draw(t, "new expiry") {
+		now := time.Now().UTC()
+		want.ExpiresAt = rapid.SampledFrom([]time.Time{{}, now.Add(accessLifetime / 2), now.Add(2 * accessLifetime)}).Draw(t, "expiry")
+		to.ExpiresAt = &want.ExpiresAt
+		shortens = shortens || !want.ExpiresAt.IsZero() && (i.ExpiresAt.IsZero() || want.ExpiresAt.Before(i.ExpiresAt))
+	}
+	_, err := gate.ExtendInvite(t.Context(), l.link, i.ID, to)
+	switch {
+	case !i.listedOn(l):
+		require.ErrorIs(t, err, protect.ErrNotFound)
+	case shortens:
+		require.ErrorAs(t, err, new(*protect.InputError))
+	default:
+		require.NoError(t, err)
+		i.Invite = want
+	}
 }
 
 // pickInvite prefers recent ones, which are the likeliest to be alive.

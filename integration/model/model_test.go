@@ -44,7 +44,7 @@ func TestGateAgreesWithTheModel(t *testing.T) {
 			t.Repeat(map[string]func(*rapid.T){
 				"set": m.set, "change": m.change, "edit": m.edit, "remove": m.remove, "revoke": m.revoke,
 				"guess": m.guess, "guess repeatedly": m.guessRepeatedly, "grant": m.grant, "clear lockouts": m.clearLockouts,
-				"invite": m.invite, "withdraw": m.withdraw, "use invite": m.useInvite, "use an invite again": m.useInvite,
+				"invite": m.invite, "extend": m.extend, "withdraw": m.withdraw, "use invite": m.useInvite, "use an invite again": m.useInvite,
 				"rotate key": m.rotateKey, "advance time": m.advanceTime, "": m.check,
 			})
 		})

@@ -13,11 +13,12 @@ import (
 // A token is its prefix, the invite's ID and 130 random bits. It has only letters
 // and digits, so no mail program takes any part of it for the end of a URL.
 const (
-	IDLength     = 10
-	TokenPrefix  = "inv"
-	TokenLength  = len(TokenPrefix) + IDLength + randomLength
-	randomLength = 26
-	saltSize     = 16
+	IDLength      = 10
+	TokenPrefix   = "inv"
+	TokenLength   = len(TokenPrefix) + IDLength + RandomLength
+	RandomLength  = 26
+	TokenAlphabet = "abcdefghijklmnopqrstuvwxyz234567"
+	saltSize      = 16
 )
 
 type digest [sha256.Size]byte
@@ -37,17 +38,23 @@ type Stored struct {
 // fixedSize is the size of all that comes before the name's length.
 const fixedSize = IDLength + saltSize + 2*sha256.Size + 2*4 + 4*8
 
-// New returns an invite that opens with password, and its token.
-func New(name, password string) (invite Stored, token string) {
-	invite = Stored{ID: randomLetters(IDLength), Name: name}
+// NewID returns a random ID.
+func NewID() string { return strings.ToLower(rand.Text()[:IDLength]) }
+
+// Token returns the token of the invite with that ID. random is RandomLength characters of TokenAlphabet.
+func Token(id, random string) string { return TokenPrefix + id + random }
+
+// New returns an invite that opens with that password and that token.
+func New(id, name, password, token string) Stored {
+	invite := Stored{ID: id, Name: name}
 	rand.Read(invite.salt[:])
-	token = TokenPrefix + invite.ID + randomLetters(randomLength)
 	invite.password = invite.digest("password", passwordLetters(password))
 	invite.token = invite.digest("token", token)
-	return invite, token
+	return invite
 }
 
-func randomLetters(length int) string { return strings.ToLower(rand.Text()[:length]) }
+// OpensWith reports whether token is the invite's.
+func (s *Stored) OpensWith(token string) bool { return s.token.equal(s.digest("token", token)) }
 
 // digest needs no slow hash, as passwords, tokens and claims are random and too long to search.
 func (s *Stored) digest(purpose, secret string) digest {

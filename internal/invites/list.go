@@ -143,7 +143,7 @@ func (l List) ByToken(token string) (Stored, bool) {
 	}
 	id := token[len(TokenPrefix):][:IDLength]
 	invite, found := l.ByID(id)
-	if !found || !invite.token.equal(invite.digest("token", token)) {
+	if !found || !invite.OpensWith(token) {
 		return Stored{}, false
 	}
 	return invite, true

@@ -17,7 +17,8 @@ import (
 // healthy read, batches would overlap and take a connection each.
 const slowRead = 25 * time.Millisecond
 
-// Batcher lets callers share round trips to a back end, with one batch under way per key.
+// Batcher lets callers share round trips to a back end, with one batch under way per key, unless
+// that is a slow read.
 //
 // A caller who finds no batch under way sends its item at once. A caller who finds one
 // joins the next batch. It never joins the one under way, whose response may show the

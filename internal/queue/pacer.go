@@ -111,8 +111,9 @@ func (p *Pacer) noteResponse(sem *semaphore, began time.Time, took time.Duration
 	defer p.semaphores.mu.Unlock()
 	sem.pace.lastResponse = began.Add(took)
 
-	// The first call, and a call at the floor, wait behind the fewest others of this key.
-	// A time above a third of the deadline is more likely another key's crowd than distance.
+	// The usual time is learnt when this key has few calls under way: from its first call, and
+	// from each call once the size is at its floor. The back end may be busy with other keys even
+	// then, so the usual time is capped. Otherwise a slow first call would excuse all later ones.
 	if sem.pace.usual == 0 || sem.size == fewestCalls {
 		sem.pace.usual = min(max(took, time.Nanosecond), p.Timeout/3)
 	}

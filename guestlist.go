@@ -1,0 +1,200 @@
+package protect
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/crypto/hkdf"
+
+	"github.com/protect/protect/internal/fold"
+	"github.com/protect/protect/internal/invites"
+)
+
+// GuestList is the invites that [Gate.CreateInvites] makes.
+type GuestList struct {
+	// Names has a name of 1 to 100 characters for each invite. A name may repeat.
+	Names []string
+	// ExpiresAt and MaxUses are as in an [Invite], and apply to each invite by itself.
+	ExpiresAt time.Time
+	MaxUses   int
+
+	// IfEpoch, if set, makes the call fail with [ErrConflict] unless this is still the link's
+	// [Status.Epoch]. So the invites open only the protection that their maker has seen.
+	IfEpoch string
+	// RequestID, if set, makes it safe to send a request twice. A later call with the same RequestID,
+	// Names and MaxUses makes nothing. It returns what is left of the first call's invites, with their
+	// passwords and tokens. Give 26 or more random characters, as from [crypto/rand.Text].
+	RequestID Secret
+}
+
+const (
+	maxInviteName = 100 // characters
+	// minRequestID is the length of [crypto/rand.Text]. A shorter one might be guessed, or repeat by chance.
+	minRequestID = 26
+)
+
+// CreateInvites adds an invite for each name to a protected link, in one write: all of them or
+// none. It returns them in the order of their names, with their passwords and tokens. Each gets
+// an event. A link has at most 100 invites, and [InputError.Index] says which name is at fault.
+func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]Invite, error) {
+	list, err := list.clean()
+	if err != nil {
+		return nil, err
+	}
+	secrets := g.passes.inviteSecrets(link, &list)
+	fresh := secrets.newInvites(&list)
+
+	var made []invites.Stored
+	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+		if err := g.records.require(ctx, link, r); err != nil {
+			return err
+		}
+		if list.IfEpoch != "" && list.IfEpoch != r.status(link).Epoch() {
+			return ErrConflict
+		}
+		if r.kind() == TypeNone {
+			return ErrUnprotected
+		}
+		made = secrets.findIn(r.invites)
+		if len(made) > 0 {
+			return errNoWrite
+		}
+		made = fresh
+		return r.addInvites(fresh)
+	})
+	if err != nil && !errors.Is(err, errNoWrite) {
+		return nil, err
+	}
+
+	result := make([]Invite, len(made))
+	for i, stored := range made {
+		result[i] = inviteOf(stored)
+		// An earlier call with this RequestID has audited its own. Ours can also be found already in
+		// the record, if the store made a write and then reported a conflict.
+		if slices.ContainsFunc(fresh, func(own invites.Stored) bool { return own.ID == stored.ID }) {
+			g.audit.emit(ctx, Event{Outcome: OutcomeInvited, Link: link, Invite: result[i]})
+		}
+		result[i].Password, result[i].Token = secrets.of(stored.ID)
+	}
+	return result, nil
+}
+
+// clean checks a list, and returns it with clean names and a RequestID.
+func (l GuestList) clean() (GuestList, error) {
+	if len(l.Names) == 0 {
+		return GuestList{}, badNameLength()
+	}
+	if len(l.Names) > invites.Max {
+		return GuestList{}, tooManyInvites(invites.Max)
+	}
+	l.Names = slices.Clone(l.Names)
+	for i, typed := range l.Names {
+		name, err := cleanInviteName(typed)
+		if input, ok := errors.AsType[*InputError](err); ok {
+			input.Index = i
+		}
+		if err != nil {
+			return GuestList{}, err
+		}
+		l.Names[i] = name
+	}
+	if err := checkMaxUses(l.MaxUses); err != nil {
+		return GuestList{}, err
+	}
+	if err := checkExpiry(l.ExpiresAt); err != nil {
+		return GuestList{}, err
+	}
+	if l.RequestID == "" {
+		l.RequestID = Secret(rand.Text())
+	}
+	if len(l.RequestID) < minRequestID {
+		return GuestList{}, fmt.Errorf("protect: GuestList.RequestID needs %d random characters", minRequestID)
+	}
+	return l, nil
+}
+
+func cleanInviteName(typed string) (string, error) {
+	if len(typed) > maxInviteName*bytesPerTypedCharacter {
+		return "", badNameLength()
+	}
+	name, err := cleanText("name", "name", typed, 3*maxInviteName*bytesPerTypedCharacter)
+	if err != nil {
+		return "", err
+	}
+	if fold.IsBlank(name) || utf8.RuneCountInString(name) > maxInviteName {
+		return "", badNameLength()
+	}
+	return name, nil
+}
+
+func badNameLength() error {
+	reason := fmt.Sprintf("the invite's name must be 1 to %d characters long", maxInviteName)
+	return &InputError{Field: "name", Reason: reason, Min: 1, Max: maxInviteName}
+}
+
+func tooManyInvites(room int) error {
+	reason := fmt.Sprintf("a link can have %d invites; withdraw one first", invites.Max)
+	return &InputError{Field: "invite", Reason: reason, Max: invites.Max, Index: room}
+}
+
+func (r *Record) addInvites(added []invites.Stored) error {
+	if room := invites.Max - r.invites.IDs().Len(); len(added) > room {
+		return tooManyInvites(room)
+	}
+	for _, invite := range added {
+		r.invites = r.invites.With(invite)
+	}
+	return nil
+}
+
+// inviteSecrets derives the passwords and tokens of one request's invites.
+//
+// A record has only their digests. They are derived, and not drawn at random, so that the same
+// request can be given them again. That takes both the gate's key and the request's random ID.
+// Each also depends on its invite's random ID, so a withdrawn invite can never be brought back.
+type inviteSecrets struct{ key []byte }
+
+func (p *passes) inviteSecrets(link Link, list *GuestList) inviteSecrets {
+	// Only the last part can have a line break, so the parts cannot run into each other.
+	names := strings.Join(list.Names, "\t")
+	request := strings.Join([]string{strconv.Quote(link.ID), names, strconv.Itoa(list.MaxUses), string(list.RequestID)}, "\n")
+	return inviteSecrets{key: hkdf.Extract(sha256.New, []byte(request), p.keys().guestList)}
+}
+
+func (s inviteSecrets) of(inviteID string) (password, token Secret) {
+	random := hkdf.Expand(sha256.New, s.key, []byte(inviteID))
+	password = passwordFrom(random)
+	token = Secret(invites.Token(inviteID, randomText(random, invites.TokenAlphabet, invites.RandomLength)))
+	return password, token
+}
+
+func (s inviteSecrets) newInvites(list *GuestList) []invites.Stored {
+	made := make([]invites.Stored, len(list.Names))
+	for i, name := range list.Names {
+		id := invites.NewID()
+		password, token := s.of(id)
+		made[i] = invites.New(id, name, string(password), string(token))
+		made[i].MaxUses = uint32(list.MaxUses)
+		made[i].Created = time.Now().UnixMilli()
+		made[i].Expires = toMillis(list.ExpiresAt)
+	}
+	return made
+}
+
+// findIn returns the invites of a record that were made for this same request.
+func (s inviteSecrets) findIn(stored invites.List) (found []invites.Stored) {
+	for invite := range stored.All() {
+		if _, token := s.of(invite.ID); invite.OpensWith(string(token)) {
+			found = append(found, invite)
+		}
+	}
+	return found
+}
