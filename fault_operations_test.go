@@ -199,6 +199,12 @@ var changes = []operation{
 	{name: "CreateInvite", want: done, run: func(ctx context.Context, h *host) outcome {
 		return errorOutcome(h.gate.CreateInvite(ctx, launch, protect.Invite{Name: "new"}))
 	}},
+	{name: "CreateInvites", want: done, run: func(ctx context.Context, h *host) outcome {
+		return errorOutcome(h.gate.CreateInvites(ctx, launch, protect.GuestList{Names: []string{"first", "second", "third"}}))
+	}},
+	{name: "ExtendInvite", want: done, run: func(ctx context.Context, h *host) outcome {
+		return errorOutcome(h.gate.ExtendInvite(ctx, launch, h.oneTime.ID, protect.Extension{MaxUses: new(2)}))
+	}},
 	{name: "WithdrawInvite", want: done, run: func(ctx context.Context, h *host) outcome {
 		return outcomeOf(done, h.gate.WithdrawInvite(ctx, launch, h.oneTime.ID))
 	}},
@@ -268,6 +274,11 @@ var visits = []operation{
 	{name: "route: file", want: gotIn, run: visiting("POST", "/api/user/files/42/password", `{"password": "hunter2"}`)},
 	{name: "route: login", want: gotIn, run: visiting("POST", "/login", `{"url_code": "launch", "url_pass": "hunter2"}`)},
 	{name: "route: look-up", want: shownLocked, run: visiting("GET", "/api/links/slug/launch", "")},
+	{name: "route: owner's read", want: shownLocked, run: visiting("GET", "/api/link-protection/42", "")},
+	{
+		name: "route: extend", want: "status 200",
+		run: visiting("PATCH", "/api/link-invites/42/{invite ID}", `{"max_uses": null}`),
+	},
 	{name: "route: edit", want: shownLocked, run: visiting("PATCH", "/api/links/42", `{"protection_hint": "new"}`)},
 }
 
@@ -319,11 +330,11 @@ var panelActions = []operation{
 	{name: "panel: page", want: done, run: func(ctx context.Context, h *host) outcome {
 		return panelOutcome(h.request(ctx, "GET", "/manage", ""))
 	}},
-	panelAction("secret", "protection=password&ends=2&secret="+url.QueryEscape(string(second))),
-	panelAction("edit", "hint=new"),
+	panelAction("save", "protection=password&ends=2&hint=new&secret="+url.QueryEscape(string(second))),
 	panelAction("remove", "ends=2"),
 	panelAction("revoke", "ends=2"),
-	panelAction("invite", "name=new"),
+	panelAction("invite", "names=new%0Aanother"),
+	panelAction("extend", "max_uses=9"),
 	panelAction("withdraw", ""),
 	panelAction("access", "ttl=1h"),
 	panelAction("clear", ""),

@@ -16,10 +16,10 @@ func isBrowser(r *http.Request) bool {
 	if r.Header.Get("Sec-Fetch-Site") != "" || r.Header.Get("Sec-Fetch-Dest") != "" {
 		return true
 	}
-	accept := r.Header.Get("Accept")
+	accept := web.List(r, "Accept")
 	wantsHTML := strings.Contains(accept, "text/html")
 	// Every browser sends a language. A downloader that borrows a browser's name does not.
-	if r.Header.Get("Accept-Language") != "" {
+	if web.List(r, "Accept-Language") != "" {
 		return wantsHTML || strings.Contains(r.UserAgent(), "Gecko")
 	}
 	// Java's HTTP client asks for HTML too, but with */* and without XHTML.
@@ -29,11 +29,44 @@ func isBrowser(r *http.Request) bool {
 // isPageLoad tells a browser that will show the response from one that will save it, or
 // give it to an image, a video or a script.
 func isPageLoad(r *http.Request) bool {
+	if !isBrowser(r) || isPrefetch(r) || r.Header.Get("Range") != "" {
+		return false
+	}
+	if !strings.Contains(web.List(r, "Accept"), "text/html") {
+		return false
+	}
 	switch r.Header.Get("Sec-Fetch-Dest") {
 	case "", "document", "iframe", "frame":
-		return isBrowser(r) && r.Header.Get("Range") == "" && strings.Contains(r.Header.Get("Accept"), "text/html")
+		return true
+	case "empty":
+		// A service worker that passes a page load on loses its destination. Chromium keeps the mode.
+		// Firefox does not, but keeps the second header, which browsers send only with page loads.
+		return r.Header.Get("Sec-Fetch-Mode") == "navigate" || r.Header.Get("Upgrade-Insecure-Requests") == "1"
 	}
 	return false
+}
+
+// isPrefetch reports whether a browser is fetching a link that nobody has opened yet.
+func isPrefetch(r *http.Request) bool {
+	for _, name := range [...]string{"Sec-Purpose", "Purpose", "X-Moz", "X-Purpose"} {
+		if purpose := r.Header.Get(name); strings.HasPrefix(purpose, "prefetch") || purpose == "preview" {
+			return true
+		}
+	}
+	return false
+}
+
+// secretAutocomplete is the autocomplete attribute that keeps a browser from filling a masked field
+// with the site's saved login.
+//
+// No value suits every browser. Chromium leaves a one-time code alone altogether, but would offer
+// to make up and to save a new password. Firefox fills in a one-time code, and not a new password.
+func secretAutocomplete(r *http.Request) string {
+	// Other browsers say "like Gecko", without a slash.
+	if strings.Contains(r.UserAgent(), "Gecko/") {
+		return "new-password"
+	}
+	return "one-time-code"
 }
 
 // maxAgentBytes bounds the work of matching a user agent. Real ones are less than half as long.
@@ -79,7 +112,7 @@ func isOfferedBasic(r *http.Request) bool { return !isBrowser(r) && !agentMatche
 // prefersJSON reports whether JSON is named, and ranks above HTML or ties with a
 // wildcard that would cover HTML.
 func prefersJSON(r *http.Request) bool {
-	accept := r.Header.Get("Accept")
+	accept := web.List(r, "Accept")
 	var json, wildcard float64
 	html := -1.0
 	for item := range strings.SplitSeq(accept[:min(len(accept), web.MaxAcceptBytes)], ",") {

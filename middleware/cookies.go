@@ -77,6 +77,43 @@ func appendDigest(text []byte, link *protect.Link) []byte {
 	return base64.RawURLEncoding.AppendEncode(text, sum[:])
 }
 
+// linesOf returns a request's Cookie lines, with the cookies that an outer guard has taken out.
+func (j *cookieJar) linesOf(r *http.Request) []string {
+	if c, ok := r.Context().Value(strippedKey{}).(*strippedContext); ok {
+		return j.unjoin(c.cookies)
+	}
+	return j.unjoin(r.Header["Cookie"])
+}
+
+// unjoin undoes the work of a proxy that has joined Cookie lines with commas, as it would any other
+// header's. Only a comma beside a cookie of ours is taken for a join. One elsewhere may be part of a
+// value of the host's.
+func (j *cookieJar) unjoin(lines []string) []string {
+	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, ",") }) {
+		return lines
+	}
+	var unjoined []string
+	for pair := range pairs(lines) {
+		var theirs []string
+		endTheirs := func() {
+			if len(theirs) > 0 {
+				unjoined = append(unjoined, strings.Join(theirs, ","))
+			}
+			theirs = theirs[:0]
+		}
+		for part := range strings.SplitSeq(pair, ",") {
+			if cookie := strings.TrimLeft(part, " "); j.owns(cookie) {
+				endTheirs()
+				unjoined = append(unjoined, cookie)
+			} else {
+				theirs = append(theirs, part)
+			}
+		}
+		endTheirs()
+	}
+	return unjoined
+}
+
 // pairs yields each "name=value" of a request. Unlike [http.Request.Cookies] it
 // allocates nothing and does not mind other programs' malformed cookies.
 func pairs(lines []string) iter.Seq[string] {
@@ -136,7 +173,7 @@ func (j *cookieJar) valuesFor(lines []string, link *protect.Link) iter.Seq[prote
 // drop takes our cookies out of a header, other links' included, and reports whether there were any.
 func (j *cookieJar) drop(h http.Header) (found bool) {
 	theirs := make([]string, 0, 8)
-	for pair := range pairs(h["Cookie"]) {
+	for pair := range pairs(j.unjoin(h["Cookie"])) {
 		if j.owns(pair) {
 			found = true
 		} else {
@@ -212,7 +249,7 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 	}
 	var ours []held
 	bytes := len(newName+"=") + newValueBytes
-	for pair := range pairs(cookieLines(r)) {
+	for pair := range pairs(j.linesOf(r)) {
 		name, value, _ := strings.Cut(pair, "=")
 		if name == newName || !j.owns(pair) || !web.IsToken(name) {
 			continue

@@ -12,10 +12,10 @@ import (
 // The reasons why a link stays locked when no secret was tried. The page words each differently.
 // A script gets the same code, password_required, for all but the last.
 var (
-	errLocked     = locked("")
-	errDeadToken  = locked("The access link is no longer valid. ")
-	errCutToken   = locked("The access link is incomplete. ")
-	errUnlockLost = locked("The unlock was not kept, or has ended. ")
+	errLocked         = locked("")
+	errDeadToken      = locked("The access link is no longer valid. ")
+	errTruncatedToken = locked("The access link is incomplete. ")
+	errUnlockLost     = locked("The unlock was not kept, or has ended. ")
 	// errInviteWaits is for an invite's address whose button has not been pressed yet.
 	errInviteWaits = web.Problem{
 		Status:  http.StatusUnauthorized,
@@ -32,8 +32,8 @@ func locked(reason string) web.Problem {
 	}
 }
 
-// errProbe is for a request that has a limited invite's password, and only inspects the link. It
-// gets an empty 200, so that the client goes on to its real request with the use still unspent.
+// errProbe is for a request that only inspects the link, with the password of an invite that has
+// MaxUses. It gets an empty 200, so that its client's real request finds the use unspent.
 var errProbe = web.Problem{Status: http.StatusOK, Code: "probe"}
 
 // decision is what to do with a visit. The zero value refuses it.
@@ -48,6 +48,7 @@ type action int
 
 const (
 	refuse       action = iota
+	navigate            // tell a page's script to leave the link to the browser
 	redirectBack        // respond to an unlock form with a 303 to the link
 	showUnlocked        // show the page that says that the link is unlocked
 	runHandler
@@ -58,7 +59,7 @@ const (
 type evidence struct {
 	Entry
 	pass     protect.Pass // a new unlock, if the visitor has just earned one
-	refusal  error        // set if there is no Entry
+	refusal  error        // why the visitor is refused, if there is no Entry and it is known
 	fromForm bool         // the request's body was read as an unlock form
 }
 
@@ -67,11 +68,14 @@ func (e evidence) found() bool { return e.Channel != "" }
 // decide says what to do with a visit. No request for a protected link reaches the handler unless
 // this has found evidence for it.
 //
-// A public link comes here only if its request has something of ours to take out, such as a stale
+// A public link comes here only if its request may have something of ours to take out, such as a stale
 // unlock form. Other requests for public links go straight to the handler: see mayCarryOurs.
 func (v *visit) decide() decision {
 	if !v.status.Protected() {
 		return v.decideOn(evidence{})
+	}
+	if web.FetchedInPlaceOfNavigation(v.r) {
+		return decision{action: navigate}
 	}
 	return v.decideOn(v.findEvidence())
 }
@@ -99,7 +103,7 @@ func (v *visit) findEvidence() evidence {
 	}
 
 	// 2. The button on an invite's page. A token that was cut short is not tried, but explained.
-	if v.pressesInvite() && v.query.tokenIsCut() {
+	if v.pressesInvite() && v.query.tokenIsTruncated() {
 		return v.redeemToken()
 	}
 	if v.pressesInvite() {
@@ -120,7 +124,7 @@ func (v *visit) findEvidence() evidence {
 	// 5. A password or PIN in a form.
 	posted := v.form
 	if posted.Values == nil {
-		// An upload was left unread for the handler. That will not run now, so it may be read.
+		// An upload was left unread for the handler, which will not be given this body now.
 		posted = peekForm(v.r)
 	}
 	if posted.err != nil || posted.Has(markerField) || posted.hasSecret() {
@@ -210,6 +214,11 @@ func (v *visit) redeemToken() evidence {
 	if token == "" {
 		return evidence{refusal: v.reasonWithoutToken()}
 	}
+	// A preview bot would show the destination to a whole chat, and nobody has asked for a prefetch.
+	// If a person does open the link, the browser asks again.
+	if isPrefetch(v.r) || agentMatches(v.r, previewAgent) {
+		return evidence{refusal: errLocked}
+	}
 	pass, err := v.guard.gate.Redeem(v.r.Context(), v.status, token, v.client())
 	if errors.Is(err, protect.ErrInvalidToken) {
 		return evidence{refusal: v.reasonForToken(err)}
@@ -230,8 +239,8 @@ func (v *visit) reasonWithoutToken() error {
 
 func (v *visit) reasonForToken(err error) error {
 	switch {
-	case v.query.tokenIsCut():
-		return errCutToken
+	case v.query.tokenIsTruncated():
+		return errTruncatedToken
 	case errors.Is(err, protect.ErrInviteNotAccepted):
 		return errInviteWaits
 	case invites.IsToken(string(v.query.token)):

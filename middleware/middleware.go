@@ -215,6 +215,12 @@ func (g *Guard) serve(w http.ResponseWriter, r *http.Request, status *protect.St
 // visit returns what to give the handler, or nil if it has responded itself.
 func (g *Guard) visit(w http.ResponseWriter, r *http.Request, status *protect.Status, how mounting) *handover {
 	v := g.read(r, status, how)
+	if v.waitedForForm {
+		if err := v.refreshStatus(); err != nil {
+			g.fail(w, r, status.Link, err)
+			return nil
+		}
+	}
 	d := v.decide()
 	return v.respond(w, &d)
 }

@@ -42,6 +42,9 @@ type View struct {
 	Direction string // "ltr" or "rtl"
 	Text      Text
 	Brand     Brand
+	// Autocomplete must be the autocomplete attribute of the secret's field. It depends on the
+	// browser, and keeps that from filling in your site's saved login.
+	Autocomplete string
 	// Nonce must be the nonce attribute of each style and script element. Images,
 	// fonts and style sheets may also come from the page's own origin.
 	Nonce string
@@ -105,10 +108,11 @@ func newPage(cfg *Config) (*unlockPage, error) {
 // newPage fills in what every page has. r is the stripped request.
 func (v *visit) newPage(r *http.Request) *page.Page {
 	return &page.Page{
-		Language:       v.guard.page.languages.Choose(r.Header.Get("Accept-Language")),
+		Language:       v.guard.page.languages.Choose(web.List(r, "Accept-Language")),
 		Look:           v.guard.lookFor(r, v.status.Link),
 		Type:           v.status.Type,
 		Classification: v.status.Classification,
+		Autocomplete:   secretAutocomplete(r),
 		Nonce:          rand.Text(),
 	}
 }
@@ -235,6 +239,7 @@ func (g *Guard) renderHostsPage(
 		Direction:      p.Direction,
 		Text:           Text(p.Text),
 		Brand:          Brand{Name: p.Name, Logo: p.Logo, Accent: p.Accent},
+		Autocomplete:   p.Autocomplete,
 		Nonce:          p.Nonce,
 	})
 	if err != nil {

@@ -3,6 +3,7 @@ package middleware_test
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"fmt"
 	"io"
 	"log/slog"
@@ -11,6 +12,8 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -18,6 +21,7 @@ import (
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/webtest"
 	"github.com/protect/protect/middleware"
+	"github.com/protect/protect/protecttest"
 	"github.com/protect/protect/store"
 )
 
@@ -79,5 +83,54 @@ func TestRecordUnderAnotherIDOpensNothingAndIsLogged(t *testing.T) {
 		assert.Equal(t, 503, got.Status)
 	}
 	s.server.Close()
-	assert.Equal(t, 3, strings.Count(log.String(), `passed with it" link_id=not-the-key`))
+	assert.Equal(t, 3, strings.Count(log.String(), `ServeRecord or AllowRecord" link_id=not-the-key`))
+}
+
+// heldBack is a body that its client sends only after a while, and after something else has happened.
+type heldBack struct {
+	io.Reader
+	meanwhile func()
+}
+
+func (b *heldBack) Read(p []byte) (int, error) {
+	if b.meanwhile != nil {
+		time.Sleep(time.Minute)
+		b.meanwhile()
+		b.meanwhile = nil
+	}
+	return b.Reader.Read(p)
+}
+
+func TestHeldBackFormOutlastsNoChange(t *testing.T) {
+	for name, c := range map[string]struct {
+		code      string
+		meanwhile func(*protect.Gate, protect.Invite) error
+		want      int
+	}{
+		"nothing changes": {code: "a", want: 200, meanwhile: func(*protect.Gate, protect.Invite) error { return nil }},
+		"a public link is protected": {code: "public", want: 503, meanwhile: func(g *protect.Gate, _ protect.Invite) error {
+			return g.Protect(context.Background(), link("public"), protect.Protection{PIN: "0042"})
+		}},
+		"unlocks are revoked": {code: "a", want: 503, meanwhile: func(g *protect.Gate, _ protect.Invite) error {
+			return g.Revoke(context.Background(), link("a"))
+		}},
+		"the invite is withdrawn": {code: "a", want: 401, meanwhile: func(g *protect.Gate, i protect.Invite) error {
+			return g.WithdrawInvite(context.Background(), link("a"), i.ID)
+		}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			gate := protecttest.NewGate(t, protect.Config{})
+			require.NoError(t, gate.Protect(t.Context(), link("a"), protect.Protection{Password: password}))
+			guard, err := middleware.New(gate, middleware.Config{})
+			require.NoError(t, err)
+			body := &heldBack{Reader: strings.NewReader("comment=mine")}
+			w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", body)
+			r.Header.Set("Content-Type", formType)
+			invite := protecttest.Invited(t, guard, link("a"), "Guest", r)
+			body.meanwhile = func() { require.NoError(t, c.meanwhile(gate, invite)) }
+
+			assert.Equal(t, c.want == 200, guard.Allow(w, r, link(c.code)), name)
+			assert.Equal(t, c.want, w.Code, name)
+		})
+	}
 }

@@ -19,6 +19,8 @@ func (v *visit) respond(w http.ResponseWriter, d *decision) *handover {
 	case runHandler:
 		v.clearStatus(&h.w)
 		return h
+	case navigate:
+		web.Navigate(h.w.ResponseWriter, v.r)
 	case redirectBack:
 		query := v.carryAcross(&h.w, d)
 		v.redirectBack(&h.w, query)
@@ -137,7 +139,8 @@ func (v *visit) redirectsRefusal(problem web.Problem) bool {
 	if v.showsInvite(problem) {
 		return false
 	}
-	// A 401 was no guess. After a 503, sending the form again is just what the visitor should do.
+	// A 401 means that no secret was tried, so a reload is harmless. After a 503, sending the form
+	// again is just what the visitor should do.
 	return problem.Status/100 == 4 && problem.Status != http.StatusUnauthorized
 }
 

@@ -82,14 +82,6 @@ func (c *strippedContext) Value(key any) any {
 	return c.Context.Value(key)
 }
 
-// cookieLines includes the cookies that an outer guard has taken out.
-func cookieLines(r *http.Request) []string {
-	if c, ok := r.Context().Value(strippedKey{}).(*strippedContext); ok {
-		return c.cookies
-	}
-	return r.Header["Cookie"]
-}
-
 // strip copies the request without anything of ours, since a handler might pass it on
 // to the destination. Unlike [http.Request.Clone], the copy shares the trailers that
 // the server has yet to fill.

@@ -53,7 +53,7 @@ func (t *Text) explain(problem web.Problem, kind protect.Type) string {
 		return ""
 	case errDeadToken:
 		return t.DeadAccess
-	case errCutToken:
+	case errTruncatedToken:
 		return t.CutAccess
 	case errUnlockLost:
 		return t.NoCookies

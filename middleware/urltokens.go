@@ -34,14 +34,14 @@ func stripReferer(h http.Header) bool {
 		return false
 	}
 	address, query, _ := strings.Cut(referer[0], "?")
-	cut := cutTokens(query)
+	split := splitOffTokens(query)
 	switch {
 	case nestedToken.MatchString(address):
 		h.Del("Referer")
-	case nestedToken.MatchString(cut.rest), cut.found && strings.Contains(query, "?"):
+	case nestedToken.MatchString(split.rest), split.found && strings.Contains(query, "?"):
 		h.Set("Referer", address) // another address is inside the query, and cannot safely be taken apart
-	case cut.found:
-		h.Set("Referer", withQuery(address, cut.rest))
+	case split.found:
+		h.Set("Referer", withQuery(address, split.rest))
 	default:
 		return false
 	}
@@ -55,23 +55,23 @@ func withQuery(address, query string) string {
 	return address + "?" + query
 }
 
-// cutQuery is a query with our parameters taken out.
-type cutQuery struct {
+// splitQuery is a query with our parameters taken out.
+type splitQuery struct {
 	rest          string // byte for byte
 	token, ticket protect.Secret
 	back          bool // it had backParameter
 	found         bool // it had any of ours
 }
 
-func cutTokens(query string) (cut cutQuery) {
+func splitOffTokens(query string) (split splitQuery) {
 	if !mayHaveToken(query) {
-		return cutQuery{rest: query}
+		return splitQuery{rest: query}
 	}
 	var kept []string
 	for pair := range strings.SplitSeq(query, "&") {
 		// A program that adds its own query to an address may begin that with a second "?".
 		parts := strings.Split(pair, "?")
-		others := slices.DeleteFunc(parts, cut.take)
+		others := slices.DeleteFunc(parts, split.take)
 		if len(others) == len(parts) {
 			kept = append(kept, pair)
 			continue
@@ -80,28 +80,30 @@ func cutTokens(query string) (cut cutQuery) {
 			kept = append(kept, rest)
 		}
 	}
-	cut.rest = strings.Join(kept, "&")
-	return cut
+	split.rest = strings.Join(kept, "&")
+	return split
 }
 
 // take keeps the value of a "name=value" that is ours, and reports whether it was.
-func (cut *cutQuery) take(pair string) bool {
+func (split *splitQuery) take(pair string) bool {
 	name, value := readPair(pair)
 	switch name {
 	case protect.AccessParameter:
-		cut.token = mendToken(value)
+		split.token = mendToken(value)
 	case ticketParameter:
-		cut.ticket = protect.Secret(value)
+		split.ticket = protect.Secret(value)
 	case backParameter:
-		cut.back = true
+		split.back = true
 	default:
 		return false
 	}
-	cut.found = true
+	split.found = true
 	return true
 }
 
-func (cut *cutQuery) tokenIsCut() bool { return len(cut.token) < wholeLength(string(cut.token)) }
+func (split *splitQuery) tokenIsTruncated() bool {
+	return len(split.token) < wholeLength(string(split.token))
+}
 
 func wholeLength(token string) int {
 	if invites.IsToken(token) {

@@ -1,9 +1,11 @@
 package middleware
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -14,15 +16,17 @@ import (
 )
 
 // visit is one request for one link. It is read (this file), decided (decide.go) and
-// responded to (respond.go). Nothing in it changes once it has been read.
+// responded to (respond.go). Deciding and responding change nothing in it.
 type visit struct {
 	guard  *Guard
 	r      *http.Request  // as it arrived
 	status protect.Status // with no Type if it could not be read
 
 	form     form
-	query    cutQuery
+	query    splitQuery
 	fromPage bool // the form is the built-in page's, in a browser
+	// waitedForForm means that the form was so slow to arrive that status may be out of date.
+	waitedForForm bool
 	// redirectsForms means that an unlock form gets a redirect back to the link,
 	// and not the handler's response.
 	redirectsForms bool
@@ -44,9 +48,11 @@ const (
 )
 
 func (g *Guard) read(r *http.Request, status *protect.Status, how mounting) visit {
-	v := visit{guard: g, r: r, status: *status, query: cutTokens(r.URL.RawQuery), cookies: cookieLines(r)}
-	if status.Type != "" && !leftToHandler(r, status.Type) {
+	v := visit{guard: g, r: r, status: *status, query: splitOffTokens(r.URL.RawQuery), cookies: g.cookies.linesOf(r)}
+	if r.Method == http.MethodPost && status.Type != "" && !leftToHandler(r, status.Type) {
+		began := time.Now()
 		v.form = peekForm(r)
+		v.waitedForForm = time.Since(began) > slowForm
 	}
 	v.fromPage = v.form.Get(markerField) == pageMarker && isBrowser(r)
 	v.redirectsForms = v.fromPage || how == inline
@@ -59,6 +65,30 @@ func (g *Guard) read(r *http.Request, status *protect.Status, how mounting) visi
 		v.basic, v.hasBasic = readBasic(r)
 	}
 	return v
+}
+
+// slowForm is how long a form may take before the link's status is read again. With longer, a client
+// could hold its form back for longer after a change. With shorter, slow phones would cost a second read.
+const slowForm = time.Second
+
+var errReplaced = fmt.Errorf("%w: the link's protection changed while its form was arriving", protect.ErrUnavailable)
+
+// refreshStatus keeps a client from holding its form back until after a change, and then being let in
+// on what was true before it.
+func (v *visit) refreshStatus() error {
+	if v.status.Link.ID == "" {
+		return nil // there is no such link
+	}
+	fresh, err := v.guard.gate.Describe(v.r.Context(), v.status.Link)
+	if err != nil {
+		return err
+	}
+	// The host looked its destination up beside the old status, so the new one cannot just be used.
+	if fresh.Epoch() != v.status.Epoch() {
+		return errReplaced
+	}
+	v.status = fresh
+	return nil
 }
 
 // readBasic leaves a browser's credentials alone: they are for a site-wide login.

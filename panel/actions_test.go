@@ -1,10 +1,7 @@
 package panel_test
 
 import (
-	"context"
 	"errors"
-	"net/http/cookiejar"
-	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -16,22 +13,6 @@ import (
 	"github.com/protect/protect/panel"
 )
 
-func TestSecretIsSetGeneratedAndRemoved(t *testing.T) {
-	o := newOwner(t, panel.Config{})
-	o.submit(200, "edit", "hint=Cave&classification=work")
-	assert.NotContains(t, o.submit(200, "secret", "protection=password&secret=open+sesame").html, "sesame")
-	assert.NoError(t, o.try("open sesame"))
-	for _, kind := range []protect.Type{protect.TypePIN, protect.TypePassword} {
-		generated := o.submit(200, "secret", "generate=on&protection="+string(kind)).shown("shown-once")
-		assert.NoError(t, o.try(generated))
-		assert.NotContains(t, o.get(200).html+o.log.String(), generated)
-		status := o.status()
-		assert.Equal(t, []any{kind, "Cave", protect.ClassWork}, []any{status.Type, status.Hint, status.Classification})
-	}
-	assert.Equal(t, []string{"secret"}, o.submit(200, "remove", "ends=0").offers())
-	assert.False(t, o.status().Protected())
-}
-
 func TestWhatIsShownOnceIsAWholeAddress(t *testing.T) {
 	o := newOwner(t, panel.Config{})
 	o.link.Address = "https://sho.rt/file?id=7#top"
@@ -39,34 +20,27 @@ func TestWhatIsShownOnceIsAWholeAddress(t *testing.T) {
 		require.Regexp(t, `^https://sho\.rt/file\?id=7&protect_access=[\w-]+#top$`, address)
 		return protect.Secret(strings.TrimSuffix(address[strings.LastIndex(address, "=")+1:], "#top"))
 	}
-	pass, err := o.gate.Redeem(t.Context(), o.status(), tokenOf(o.submit(200, "access", "ttl=1h").shown("shown-once")), protect.Client{})
+	access := o.submit(200, "access", "ttl=1h").shown("shown-once")
+	pass, err := o.gate.Redeem(t.Context(), o.status(), tokenOf(access), protect.Client{})
 	require.NoError(t, err)
 	assert.WithinDuration(t, time.Now().Add(time.Hour), pass.Expires, 10*time.Minute)
 
-	made := o.submit(200, "invite", "name=Auditor&max_uses=2&expires_in=24h")
+	made := o.submit(200, "invite", "names=Auditor&max_uses=2&expires_in=24h")
 	_, err = o.gate.AcceptInvite(t.Context(), launch, protect.Attempt{Secret: tokenOf(made.shown("invite-link"))})
 	assert.NoError(t, err)
 	assert.NoError(t, o.try(made.shown("invite-password")))
 	assert.WithinDuration(t, time.Now().Add(24*time.Hour), o.invites()[0].ExpiresAt, time.Hour)
-	assert.Regexp(t, `(?s)Auditor.*Used up.*2 of 2`, o.get(200).html)
-
-	withdrawal := o.get(200).form("withdraw", "")
-	o.submit(200, "withdraw", "")
-	assert.Empty(t, o.invites())
-	o.post(404, withdrawal)
+	assert.Regexp(t, `(?s)Auditor.*Came, no uses left.*2 of 2`, o.get(200).html)
 }
 
 func TestWhatIsShownOnceSurvivesAFaultAfterTheAction(t *testing.T) {
 	o := newOwner(t, panel.Config{})
-	o.store.Before("Put", func(context.Context) error {
-		o.store.Fail("Get", errors.New("down"))
-		return nil
-	})
-	got := o.submit(200, "secret", "protection=pin&generate=on")
+	o.beforeWrite(func() { o.store.Fail("Get", errors.New("down")) })
+	got := o.submit(200, "invite", "names=Auditor")
 	assert.Empty(t, got.offers())
 	o.get(503)
 	o.store.Fail("Get", nil)
-	assert.NoError(t, o.try(got.shown("shown-once")))
+	assert.NoError(t, o.try(got.shown("invite-password")))
 }
 
 func TestClearingLockoutsEndsNothingElse(t *testing.T) {
@@ -75,122 +49,53 @@ func TestClearingLockoutsEndsNothingElse(t *testing.T) {
 	for range 5 {
 		require.ErrorIs(t, o.try("wrong"), protect.ErrWrongSecret)
 	}
-	assert.Contains(t, o.submit(200, "clear", "").html, "Nobody is locked out")
+	assert.NotContains(t, o.submit(200, "clear", "").html, `id="lockouts"`)
 	assert.NoError(t, o.try(password))
 	assert.Len(t, o.invites(), 1)
 }
 
-func TestInvitesEndOnlyInTheNumberThatWasAgreed(t *testing.T) {
-	for action, typed := range map[string]string{"secret": "protection=pin&secret=1234", "revoke": "", "remove": ""} {
-		o := newOwner(t, panel.Config{})
-		o.invite("A")
-		loaded := o.get(200)
-		o.post(400, loaded.form(action, typed))
-		o.invite("B")
-		asked := o.post(400, loaded.form(action, typed+"&ends=1"))
-		assert.Regexp(t, `value="2" required aria-invalid[^>]*> [^<]* 2 invites`, asked.html)
-		require.Len(t, o.invites(), 2)
-		o.post(200, asked.form(action, typed+"&ends=2"))
-		assert.Empty(t, o.invites())
-	}
-}
-
-func TestMissingFieldRemovesNothing(t *testing.T) {
-	o := newOwner(t, panel.Config{})
-	o.change(protect.Change{Hint: new("Cave")})
-	for field, status := range map[string]int{"do": 400, "ends": 400, "epoch": 409, "once": 409} {
-		form := o.get(200).form("remove", "ends=0")
-		form.Del(field)
-		o.post(status, form)
-	}
-	for _, typed := range []string{"", "protection=none", "protection=password", "secret=other", "protection=none&generate=on"} {
-		o.submit(400, "secret", typed)
-	}
-	o.submit(200, "edit", "")
-	assert.Equal(t, "Cave", o.status().Hint)
-	assert.NoError(t, o.try(password))
-}
-
-func TestStalePageChangesNothing(t *testing.T) {
-	o := newOwner(t, panel.Config{})
-	loaded := o.get(200)
-	o.change(protect.Change{Password: "newer"})
-	for action, typed := range map[string]string{"secret": "protection=pin&secret=1234", "remove": "ends=0", "edit": "hint=Cave", "invite": "name=A", "access": "ttl=1h"} {
-		assert.Contains(t, o.post(409, loaded.form(action, typed)).html, "has changed since")
-	}
-	assert.NoError(t, o.try("newer"))
-
-	o.store.Before("Put", func(context.Context) error {
-		o.store.Fail("Put", nil)
-		o.change(protect.Change{Password: "newest"})
-		return nil
-	})
-	o.submit(409, "remove", "ends=0")
-	assert.NoError(t, o.try("newest"), "even if it goes stale during the request")
-}
-
-func TestReloadRepeatsNothing(t *testing.T) {
-	o := newOwner(t, panel.Config{})
-	var sent []url.Values
-	for _, step := range [][2]string{{"access", "ttl=1h"}, {"edit", "hint=Cave"}, {"invite", "name=A"}, {"withdraw", ""}} {
-		sent = append(sent, o.get(200).form(step[0], step[1]))
-		o.post(200, sent[len(sent)-1])
-	}
-	for _, form := range sent {
-		assert.NotContains(t, o.post(409, form).html, "protect_access")
-	}
-
-	for _, step := range [][2]string{{"invite", "name=A"}, {"secret", "protection=pin&generate=on&ends=1"}, {"revoke", ""}} {
-		form := o.get(200).form(step[0], step[1])
-		o.post(200, form)
-		o.jar, _ = cookiejar.New(nil) // the answer was lost
-		o.post(409, form)
-	}
-}
-
 func TestBadInputIsExplainedBesideItsField(t *testing.T) {
 	o := newOwner(t, panel.Config{})
-	for _, c := range []struct{ action, typed, field, says, keeps string }{
-		{"secret", "protection=pin&secret=sesame", "secret", "4 or 6 digits", `value="pin" required checked`},
-		{"secret", "protection=password&secret=", "secret", "Enter the password", `value="password" required checked`},
-		{"edit", "classification=nsfw&hint=" + strings.Repeat("h", 201), "hint", "200", `(?s)value="h{201}".*value="nsfw" selected`},
-		{"edit", "classification=other&hint=Cave", "classification", "must be general", `value="Cave"`},
-		{"invite", "name=&expires_in=168h", "name", "1 to 100", `value="168h" selected`},
-		{"invite", "name=Auditor&max_uses=0", "max_uses", "whole number", `(?s)value="Auditor".*value="0"`},
-		{"invite", "name=Auditor&expires_in=-1h", "expires_in", "400 days", `value="Auditor"`},
-		{"access", "ttl=soon", "ttl", "Choose when", `Nothing was changed`},
+	for name, c := range map[string]struct{ action, typed, field, says, keeps string }{
+		"letters in a PIN": {"save", "protection=pin&secret=sesame", "secret", "4 or 6 digits", `value="pin" required checked`},
+		"a short password": {"save", "secret=abc&hint=Cave", "secret", "4 to 128", `value="Cave"`},
+		"a tab":            {"save", "secret=open%09sesame", "secret", "cannot be used", `name="retype"`},
+		"another kind":     {"save", "protection=pin", "secret", "Enter the password", `value="pin" required checked`},
+		"a long hint": {
+			"save", "classification=nsfw&hint=" + strings.Repeat("h", 201), "hint", "200", `(?s)value="h{201}".*value="nsfw" selected`,
+		},
+		"no such category": {"save", "classification=other&hint=Cave", "classification", "categories", `value="Cave"`},
+		"no names":         {"invite", "names=&expires_in=168h", "names", "at least one", `value="168h" selected`},
+		"no uses":          {"invite", "names=Auditor&max_uses=0", "max_uses", "whole number", `(?s)Auditor</textarea>.*value="0"`},
+		"a past expiry":    {"invite", "names=Auditor&expires_in=-1h", "expires_in", "400 days", `Auditor</textarea>`},
+		"no lifetime":      {"access", "ttl=soon", "ttl", "Choose when", `Nothing was changed`},
 	} {
 		got, id := o.submit(400, c.action, c.typed), c.action+"-"+c.field+"-error"
-		assert.Contains(t, got.find(`id="`+id+`"><strong>([^<]+)`), c.says)
-		assert.Contains(t, got.html, `aria-describedby="`+id+`"`)
-		assert.Regexp(t, c.keeps, got.html)
-		assert.NotContains(t, got.html, "sesame")
+		assert.Contains(t, got.find(`id="`+id+`"><strong>([^<]+)`), c.says, name)
+		assert.Contains(t, got.html, `aria-describedby="`+id+`"`, name)
+		assert.Regexp(t, c.keeps, got.html, name)
+		assert.NotContains(t, got.html, "sesame", name)
 	}
 	assert.NoError(t, o.try(password))
 	assert.Empty(t, o.invites())
 }
 
-func TestMissingRecordCanBeRepaired(t *testing.T) {
-	for action, typed := range map[string]string{"secret": "protection=pin&secret=1234", "remove": "ends=0"} {
-		o := newOwner(t, panel.Config{})
-		require.NoError(t, o.gate.Delete(t.Context(), launch))
-		broken := o.get(200)
-		assert.Contains(t, broken.html, "Needs repair")
-		assert.Equal(t, []string{"secret", "remove"}, broken.offers())
-		o.submit(200, action, typed)
-		assert.Equal(t, action == "secret", o.status().Protected())
-		o.post(409, broken.form("remove", "ends=0"))
-	}
-}
-
-func TestSelfManagedSwitch(t *testing.T) {
+func TestScriptsKeepTheirFields(t *testing.T) {
 	o := newOwner(t, panel.Config{SelfManaged: true})
-	ticked := o.submit(200, "edit", "self_managed=on")
-	assert.True(t, o.status().SelfManaged)
-	o.change(protect.Change{SelfManaged: new(false)})
-	o.post(200, ticked.form("edit", "self_managed="+ticked.find(`name="self_managed" value="(\w+)" checked`)))
-	assert.False(t, o.status().SelfManaged, "an old page does not turn it on again")
-	o.change(protect.Change{SelfManaged: new(true)})
-	o.submit(200, "edit", "")
-	assert.False(t, o.status().SelfManaged)
+	o.script(200, "do=edit&hint=Cave&classification=work&self_managed=on")
+	assert.NotContains(t, o.script(200, "do=secret&protection=password&secret=open+sesame&self_managed=keep").html, "sesame")
+	assert.NoError(t, o.try("open sesame"))
+	for _, kind := range []protect.Type{protect.TypePIN, protect.TypePassword} {
+		generated := o.script(200, "do=secret&generate=on&protection="+string(kind)).shown("shown-once")
+		assert.NoError(t, o.try(generated))
+		assert.NotContains(t, o.get(200).html+o.log.String(), generated)
+		assert.Equal(t, string(kind)+"|Cave|work|true", o.settings())
+	}
+	for _, typed := range []string{"", "protection=none", "protection=password", "secret=other", "protection=none&generate=on"} {
+		o.script(400, "do=secret&"+typed)
+	}
+	assert.NoError(t, o.try(o.script(200, "do=invite&name=Auditor&newest=").shown("invite-password")))
+	o.script(400, "do=remove&ends=0")
+	o.script(200, "do=remove&ends=100")
+	assert.False(t, o.status().Protected())
 }

@@ -11,62 +11,204 @@ import (
 	"github.com/protect/protect"
 )
 
-// Fields returns the protection fields for the host's own form for a new link. They are
-// named protection, secret, hint and classification, and come without style or script,
-// in a fieldset of class "protect-fields". If r has posted them, they keep what was typed,
-// the secret aside, and say what [Panel.Change] found wrong.
-func (p *Panel) Fields(r *http.Request) template.HTML {
-	v := &view{text: p.text, posted: "protect"}
-	if r.Method == http.MethodPost && parseForm(r) == nil && slices.ContainsFunc([]string{"protection", "secret", "hint"}, r.PostForm.Has) {
+// fieldsForm names the form that [Panel.Fields] is part of, and begins the IDs of its inputs.
+const fieldsForm = "protect"
+
+// maxHostFormBytes is the most that net/http keeps in memory, so no upload goes to disk on our account.
+const maxHostFormBytes = 32 << 20
+
+// fieldNames are all the fields that [Panel.Change] reads.
+var fieldNames = []string{"protection", "secret", "password", "pin", "hint", "classification", generateField}
+
+// FieldOptions adapts [Panel.FieldsWith] to one form.
+type FieldOptions struct {
+	// Kind is chosen at first. The default is [protect.TypeNone]. A form that brings back or copies
+	// a protected link must set it, or one press would make that link public.
+	Kind protect.Type
+	// Nonce lets the fields' script run under your page's Content-Security-Policy.
+	Nonce string
+}
+
+// Fields returns the protection fields for the host's own form for a new link. They are named
+// protection, secret, hint and classification, and come without style, in a fieldset of class
+// "protect-fields". If r has posted them, they keep what was typed, the secret aside, and say what
+// [Panel.Change] found wrong.
+//
+// A short inline script selects Password when a secret is typed, and generates one on request.
+// The fields also work where it cannot run.
+func (p *Panel) Fields(r *http.Request) template.HTML { return p.FieldsWith(r, FieldOptions{}) }
+
+// FieldsWith is [Panel.Fields] with options.
+func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML {
+	v := &view{
+		text:    p.text,
+		Nonce:   options.Nonce,
+		Offers:  offers{Classification: !p.cfg.HideClassification},
+		NewKind: cmp.Or(options.Kind, protect.TypeNone),
+	}
+	if r.Method == http.MethodPost && parseForm(nil, r, maxHostFormBytes) == nil && hasOurFields(r.PostForm) {
+		v.posted = fieldsForm
 		v.typed = r.PostForm
-		if _, err := p.readFields(r.PostForm); err != nil {
+		if _, err := p.readFields(r); err != nil {
 			v.refusal = refusalOf(err)
+		}
+		if v.refusal == errGenerated {
+			v.fillInGenerated()
 		}
 	}
 	var html strings.Builder
-	if err := templates.ExecuteTemplate(&html, "fields", v.Form("protect")); err != nil {
+	if err := templates.ExecuteTemplate(&html, "fields", v.Form(fieldsForm)); err != nil {
 		p.gate.Logger().ErrorContext(r.Context(), "protect: rendering the fields", "error", err)
 		return "" // without them, Change fails
 	}
 	return template.HTML(html.String()) //nolint:gosec // html/template has escaped it
 }
 
-// Change turns the posted [Panel.Fields] into a checked change, for
-// [protect.Gate.Create] or [protect.Gate.Prepare]. It is a public link's only if that was
-// chosen, with neither a secret nor a hint beside it. Any error is a
-// [*protect.InputError] whose Reason can be shown.
+func hasOurFields(form url.Values) bool {
+	return slices.ContainsFunc([]string{"protection", "secret", "hint"}, form.Has)
+}
+
+// errGenerated sends a form back to an owner without JavaScript, who has asked for a generated
+// secret. So no link gets a secret that its owner has not seen.
+var errGenerated = badField("secret", "bad.generated")
+
+func (v *view) fillInGenerated() {
+	kind := protect.TypePassword
+	if v.typed.Get("protection") == string(protect.TypePIN) {
+		kind = protect.TypePIN
+	}
+	v.Done.Draft = generate(kind)
+	v.typed = url.Values{
+		"protection":     {string(kind)},
+		"hint":           v.typed["hint"],
+		"classification": v.typed["classification"],
+	}
+}
+
+// Change turns the posted [Panel.Fields] into a checked change, for [protect.Gate.Create] or
+// [protect.Gate.Prepare]. It is a public link's only if that was chosen, with neither a secret nor a
+// hint beside it; but see [Config.FieldsOptional]. A form without the field "secret" may name it
+// "password" or "pin". Any error is a [*protect.InputError] whose Reason can be shown.
+//
+// Call it before you read the form, because [http.Request.FormValue] silently drops a malformed field.
+// It refuses a multipart form of over 32 MiB, and any other of over 10 MiB. For larger uploads, first
+// call [http.Request.ParseMultipartForm] under a limit of your own, and check its error.
 //
 // The form is yours, so check who sent it, and from which site, as for your others.
 func (p *Panel) Change(r *http.Request) (protect.Change, error) {
-	var change protect.Change
-	err := error(errBadForm)
-	if parseForm(r) == nil {
-		change, err = p.readFields(r.PostForm)
+	if err := parseForm(nil, r, maxHostFormBytes); err != nil {
+		return protect.Change{}, p.inputError(err)
 	}
+	change, err := p.readFields(r)
 	if err != nil {
-		refused := refusalOf(err)
-		return protect.Change{}, &protect.InputError{Field: cmp.Or(refused.field, "protection"), Reason: p.text.explain(refused)}
+		return protect.Change{}, p.inputError(err)
 	}
 	return change, nil
 }
 
-func (p *Panel) readFields(form url.Values) (change protect.Change, err error) {
-	filled := func(field string) bool {
-		return slices.ContainsFunc(form[field], func(value string) bool { return value != "" })
+func (p *Panel) inputError(err error) error {
+	refused := refusalOf(err)
+	return &protect.InputError{
+		Field:  cmp.Or(refused.field, "protection"),
+		Reason: p.text.explain(refused),
+		Min:    refused.min,
+		Max:    refused.max,
 	}
-	switch kind := protect.Type(form.Get("protection")); {
-	case len(form["protection"]) != 1:
-		err = badField("protection", "bad.protection")
-	case kind != protect.TypeNone:
-		change, err = withSecret(kind, protect.Secret(form.Get("secret")))
-	case filled("secret") || filled("hint"):
-		err = badField("protection", "bad.public")
-	default:
-		change.Remove = true
+}
+
+func (p *Panel) readFields(r *http.Request) (protect.Change, error) {
+	form := r.PostForm
+	if isFilled(form, generateField) && !isFilled(form, "secret") {
+		return protect.Change{}, errGenerated
 	}
+	secret, field, err := readSecret(form)
 	if err != nil {
-		return change, err
+		return protect.Change{}, err
 	}
-	change.Hint, change.Classification = new(form.Get("hint")), protect.Classification(form.Get("classification"))
-	return change, p.gate.Validate(change)
+	kind, err := p.readKind(r, field)
+	if err != nil {
+		return protect.Change{}, err
+	}
+
+	hint := form.Get("hint")
+	change := protect.Change{Hint: &hint, Classification: protect.Classification(form.Get("classification"))}
+	if kind == protect.TypeNone {
+		if secret != "" || isFilled(form, "hint") {
+			return protect.Change{}, badField("protection", "bad.public")
+		}
+		change.Remove = true
+		return change, p.gate.Validate(change)
+	}
+	change, err = withSecret(change, kind, secret)
+	if err != nil {
+		return protect.Change{}, err
+	}
+	return change, p.validate(change, hint)
+}
+
+// readSecret returns the posted secret, if there is one, and the field that it came in.
+func readSecret(form url.Values) (secret protect.Secret, field string, err error) {
+	fields := []string{"password", "pin"}
+	if form.Has("secret") {
+		// This is a form with our fields in it. A "password" is then the host's own, such as an account's.
+		fields = []string{"secret"}
+	}
+	for _, name := range fields {
+		for _, value := range form[name] {
+			if value == "" {
+				continue
+			}
+			if secret != "" && secret != protect.Secret(value) {
+				return "", "", errBadForm
+			}
+			secret, field = protect.Secret(value), name
+		}
+	}
+	return secret, field, nil
+}
+
+// readKind returns the chosen kind. secretField is the field that has a secret in it, if any.
+func (p *Panel) readKind(r *http.Request, secretField string) (protect.Type, error) {
+	chosen := r.PostForm["protection"]
+	switch {
+	case len(chosen) == 1:
+		return protect.Type(chosen[0]), nil
+	case len(chosen) > 1, !p.cfg.FieldsOptional:
+		return "", badField("protection", "bad.protection")
+	case secretField == "password":
+		return protect.TypePassword, nil
+	case secretField == "pin":
+		return protect.TypePIN, nil
+	case mayHaveMeantProtection(r):
+		return "", badField("protection", "bad.protection")
+	}
+	return protect.TypeNone, nil
+}
+
+// mayHaveMeantProtection reports whether a request could have one of our fields where it is not read:
+// in a body that is no form, in the query, as a file, or in another letter case.
+func mayHaveMeantProtection(r *http.Request) bool {
+	if r.ContentLength != 0 && len(r.PostForm) == 0 && r.MultipartForm == nil {
+		return true
+	}
+	isOurs := func(name string) bool { return slices.Contains(fieldNames, strings.ToLower(strings.TrimSpace(name))) }
+	for name := range r.Form { // the query too
+		if isOurs(name) && isFilled(r.Form, name) {
+			return true
+		}
+	}
+	if r.MultipartForm == nil {
+		return false
+	}
+	for name := range r.MultipartForm.File {
+		if isOurs(name) {
+			return true
+		}
+	}
+	return false
+}
+
+// isFilled looks at every value of a field, as a form may repeat one.
+func isFilled(form url.Values, name string) bool {
+	return slices.ContainsFunc(form[name], func(value string) bool { return value != "" })
 }

@@ -2,9 +2,11 @@ package panel_test
 
 import (
 	"bytes"
+	"io"
 	"mime/multipart"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 
@@ -20,6 +22,9 @@ func TestFieldsBecomeAChange(t *testing.T) {
 	for form, want := range map[string]protect.Change{
 		"protection=none&secret=&hint=&classification=general": {Remove: true, Hint: new(""), Classification: protect.ClassGeneral},
 		"protection=password&secret=hunter2&hint=Cave&url=x":   {Password: "hunter2", Hint: new("Cave")},
+		"protection=password&password=hunter2":                 {Password: "hunter2", Hint: new("")},
+		"protection=pin&pin=0042&password=":                    {PIN: "0042", Hint: new("")},
+		"protection=pin&secret=0042&password=my+account":       {PIN: "0042", Hint: new("")},
 		"protection=pin&secret=0042&classification=nsfw":       {PIN: "0042", Hint: new(""), Classification: protect.ClassNSFW},
 	} {
 		change, err := p.Change(postOf(strings.NewReader(form)))
@@ -31,17 +36,22 @@ func TestFieldsBecomeAChange(t *testing.T) {
 func TestDoubtIsNeverAPublicLink(t *testing.T) {
 	o := newOwner(t, panel.Config{})
 	for form, field := range map[string]string{
-		"":                                       "protection",
-		"secret=sesame":                          "protection",
-		"protection=none&secret=sesame":          "protection",
-		"protection=none&secret=&secret=sesame":  "protection",
-		"protection=none&secret=%zz":             "protection",
-		"protection=none&hint=Cave":              "protection",
-		"protection=none&protection=password":    "protection",
-		"protection=password&secret=&hint=Cave":  "secret",
-		"protection=password&secret=+++++":       "secret",
-		"protection=pin&secret=sesame":           "secret",
-		"protection=none&classification=unknown": "classification",
+		"":                                                "protection",
+		"secret=sesame":                                   "protection",
+		"protection=none&secret=sesame":                   "protection",
+		"protection=none&secret=&secret=sesame":           "protection",
+		"protection=none&secret=%zz":                      "protection",
+		"protection=none&password=sesame":                 "protection",
+		"protection=none&pin=0042":                        "protection",
+		"protection=pin&pin=0042&password=other":          "protection",
+		"protection=password&secret=&password=my+account": "secret",
+		"protection=none&protect_generate=on":             "secret",
+		"protection=none&hint=Cave":                       "protection",
+		"protection=none&protection=password":             "protection",
+		"protection=password&secret=&hint=Cave":           "secret",
+		"protection=password&secret=+++++":                "secret",
+		"protection=pin&secret=sesame":                    "secret",
+		"protection=none&classification=unknown":          "classification",
 	} {
 		r := postOf(strings.NewReader(form))
 		r.URL.RawQuery = "protection=none"
@@ -58,7 +68,7 @@ func TestFieldsKeepWhatWasTypedAndSayWhatIsWrong(t *testing.T) {
 	p := newOwner(t, panel.Config{}).panel
 	blank := string(p.Fields(httptest.NewRequest(http.MethodGet, "/new?hint=Cave", nil)))
 	assert.Contains(t, blank, `value="none" required checked`)
-	assert.NotRegexp(t, `Cave|protect-error|<script|<style|style=`, blank)
+	assert.NotRegexp(t, `Cave|protect-error|<style|style=|type="password"`, blank)
 
 	again := string(p.Fields(postOf(strings.NewReader("protection=pin&secret=sesame&hint=%3Cb%3E&classification=work"))))
 	assert.Regexp(t, `(?s)value="pin" required checked.*id="protect-secret-error"><strong>The PIN must.*value="&lt;b&gt;".*value="work" selected`, again)
@@ -67,27 +77,119 @@ func TestFieldsKeepWhatWasTypedAndSayWhatIsWrong(t *testing.T) {
 	for _, form := range []string{"secret=sesame", "protection=none&secret=sesame"} {
 		again = string(p.Fields(postOf(strings.NewReader(form))))
 		assert.Contains(t, again, "protect-protection-error")
-		assert.NotContains(t, again, "checked", "or sending it again, now without the secret, would make a public link")
+		assert.NotContains(t, again, "required checked", "or sending it again, now without the secret, would make a public link")
 	}
 }
 
-func TestChangeLeavesTheHostItsUpload(t *testing.T) {
-	var body bytes.Buffer
-	parts := multipart.NewWriter(&body)
-	file, err := parts.CreateFormFile("file", "notes.txt")
-	require.NoError(t, err)
-	_, err = file.Write(make([]byte, 1<<20))
-	require.NoError(t, err)
-	require.NoError(t, parts.WriteField("protection", "pin"))
-	require.NoError(t, parts.WriteField("secret", "0042"))
-	require.NoError(t, parts.Close())
-	r := postOf(&body)
-	r.Header.Set("Content-Type", parts.FormDataContentType())
+func TestOptionalFields(t *testing.T) {
+	p := newOwner(t, panel.Config{FieldsOptional: true}).panel
+	public := protect.Change{Remove: true, Hint: new("")}
+	for form, want := range map[string]protect.Change{
+		"":                        public,
+		"url=x":                   public,
+		"url=x&password=&pin=":    public,
+		"url=x&password=hunter2":  {Password: "hunter2", Hint: new("")},
+		"url=x&pin=0042&hint=Age": {PIN: "0042", Hint: new("Age")},
+	} {
+		change, err := p.Change(postOf(strings.NewReader(form)))
+		require.NoError(t, err, form)
+		assert.Equal(t, want, change, form)
+	}
 
-	change, err := newOwner(t, panel.Config{}).panel.Change(r)
+	inQuery := postOf(strings.NewReader("url=x"))
+	inQuery.URL.RawQuery = "password=hunter2"
+	asJSON := postOf(strings.NewReader(`{"password":"hunter2"}`))
+	asJSON.Header.Set("Content-Type", "application/json")
+	for name, r := range map[string]*http.Request{
+		"in the query":     inQuery,
+		"as JSON":          asJSON,
+		"as a file":        uploadOf(t, "password", 7, nil),
+		"in capitals":      postOf(strings.NewReader("Password=hunter2")),
+		"malformed":        postOf(strings.NewReader("url=x&password=100%")),
+		"of no known kind": postOf(strings.NewReader("secret=hunter2")),
+		"only a hint":      postOf(strings.NewReader("hint=Cave")),
+	} {
+		_, err := p.Change(r)
+		assert.Error(t, err, name)
+	}
+}
+
+func TestHostCanPreselectAKind(t *testing.T) {
+	p := newOwner(t, panel.Config{}).panel
+	fields := string(p.FieldsWith(postOf(strings.NewReader("undo=7")), panel.FieldOptions{Kind: protect.TypePIN, Nonce: "abc"}))
+	assert.Contains(t, fields, `<script nonce="abc">`)
+	_, err := p.Change(postOf(strings.NewReader(valuesIn(fields).Encode())))
+	assert.ErrorContains(t, err, "Enter the password or PIN", "one press does not make it public")
+}
+
+func TestFieldsGenerateWithoutAScript(t *testing.T) {
+	p := newOwner(t, panel.Config{}).panel
+	asked := postOf(strings.NewReader("protection=none&secret=&protect_generate=on&hint=Cave"))
+	_, err := p.Change(asked)
+	require.Error(t, err, "its owner has not seen the secret yet")
+
+	form := valuesIn(string(p.Fields(asked)))
+	change, err := p.Change(postOf(strings.NewReader(form.Encode())))
 	require.NoError(t, err)
-	assert.EqualValues(t, "0042", change.PIN)
-	_, upload, err := r.FormFile("file")
+	assert.Len(t, change.Password, 19)
+	assert.EqualValues(t, form.Get("secret"), change.Password)
+	assert.Equal(t, "Cave", *change.Hint)
+}
+
+// countedZeros is a body of any length, that counts what is read of it.
+type countedZeros struct{ read int64 }
+
+func (z *countedZeros) Read(p []byte) (int, error) {
+	clear(p)
+	z.read += int64(len(p))
+	return len(p), nil
+}
+
+// uploadOf returns a multipart form with the fields and one file. It declares no length.
+func uploadOf(t *testing.T, file string, size int64, fields url.Values) *http.Request {
+	r, _ := countedUploadOf(t, file, size, fields)
+	return r
+}
+
+func countedUploadOf(t *testing.T, file string, size int64, fields url.Values) (*http.Request, *countedZeros) {
+	var start bytes.Buffer
+	parts := multipart.NewWriter(&start)
+	for name := range fields {
+		require.NoError(t, parts.WriteField(name, fields.Get(name)))
+	}
+	_, err := parts.CreateFormFile(file, "notes.txt")
 	require.NoError(t, err)
-	assert.EqualValues(t, 1<<20, upload.Size)
+	content := &countedZeros{}
+	r := postOf(io.MultiReader(&start, io.LimitReader(content, size), strings.NewReader("\r\n--"+parts.Boundary()+"--\r\n")))
+	r.Header.Set("Content-Type", parts.FormDataContentType())
+	return r, content
+}
+
+var withPIN = url.Values{"protection": {"pin"}, "secret": {"0042"}}
+
+func TestOversizedFormIsRefusedEarly(t *testing.T) {
+	p := newOwner(t, panel.Config{}).panel
+	for declared, mostRead := range map[int64]int64{-1: 33 << 20, 300 << 20: 0} {
+		r, content := countedUploadOf(t, "file", 300<<20, withPIN)
+		r.ContentLength = declared
+		_, err := p.Change(r)
+		assert.ErrorContains(t, err, "too large")
+		assert.Contains(t, p.Fields(r), "protect-fields")
+		assert.LessOrEqual(t, content.read, mostRead)
+	}
+	assert.Less(t, len(p.Fields(postOf(strings.NewReader("protection=pin&hint="+strings.Repeat(`"`, 9<<20))))), 16<<10)
+}
+
+func TestChangeLeavesTheHostItsUpload(t *testing.T) {
+	p := newOwner(t, panel.Config{}).panel
+	large := uploadOf(t, "file", 33<<20, withPIN)
+	require.NoError(t, large.ParseMultipartForm(64<<20), "under the host's own limit")
+	for size, r := range map[int64]*http.Request{1 << 20: uploadOf(t, "file", 1<<20, withPIN), 33 << 20: large} {
+		change, err := p.Change(r)
+		require.NoError(t, err)
+		assert.EqualValues(t, "0042", change.PIN)
+		_, upload, err := r.FormFile("file")
+		require.NoError(t, err)
+		assert.Equal(t, size, upload.Size)
+	}
 }

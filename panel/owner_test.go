@@ -2,11 +2,14 @@ package panel_test
 
 import (
 	"bytes"
+	"context"
+	"crypto/rand"
+	"fmt"
 	"html"
 	"io"
 	"log/slog"
+	"maps"
 	"net/http"
-	"net/http/cookiejar"
 	"net/http/httptest"
 	"net/url"
 	"regexp"
@@ -35,7 +38,6 @@ type owner struct {
 	log            bytes.Buffer
 	link           panel.Link // what the hook returns
 	hookErr        error
-	jar            http.CookieJar
 }
 
 func newOwner(t *testing.T, cfg panel.Config, edits ...func(*protect.Config)) *owner {
@@ -54,7 +56,6 @@ func newOwner(t *testing.T, cfg panel.Config, edits ...func(*protect.Config)) *o
 	cfg.Link = func(*http.Request) (panel.Link, error) { return o.link, o.hookErr }
 	o.panel, err = panel.New(o.guard, cfg)
 	require.NoError(t, err)
-	o.jar, _ = cookiejar.New(nil)
 	return o
 }
 
@@ -76,10 +77,22 @@ func (o *owner) invites() []protect.Invite {
 	return all
 }
 
+func (o *owner) names() (names []string) {
+	for _, invite := range o.invites() {
+		names = append(names, invite.Name)
+	}
+	return names
+}
+
 func (o *owner) status() protect.Status {
 	status, err := o.gate.Describe(o.t.Context(), launch)
 	require.NoError(o.t, err)
 	return status
+}
+
+func (o *owner) settings() string {
+	s := o.status()
+	return fmt.Sprintf("%s|%s|%s|%t", s.Type, s.Hint, s.Classification, s.SelfManaged)
 }
 
 func (o *owner) try(secret string) error {
@@ -101,16 +114,13 @@ func postOf(body io.Reader) *http.Request {
 
 func (o *owner) send(status int, r *http.Request) page {
 	o.t.Helper()
-	for _, cookie := range o.jar.Cookies(r.URL) {
-		r.AddCookie(cookie)
-	}
 	w := httptest.NewRecorder()
 	o.panel.ServeHTTP(w, r)
-	o.jar.SetCookies(r.URL, w.Result().Cookies())
 	require.Equal(o.t, status, w.Code, w.Body.String()[strings.Index(w.Body.String(), "<main>")+1:])
 	require.Equal(o.t, "no-store", w.Header().Get("Cache-Control"))
 	require.Contains(o.t, w.Body.String(), "</html>")
-	return page{o.t, w.Header(), w.Body.String()}
+	require.Empty(o.t, w.Result().Cookies())
+	return page{t: o.t, header: w.Header(), html: w.Body.String()}
 }
 
 func (o *owner) get(status int) page {
@@ -129,16 +139,64 @@ func (o *owner) submit(status int, action, typed string) page {
 	return o.post(status, o.get(200).form(action, typed))
 }
 
-// form returns the hidden fields of an action's form, with what is typed into it.
+var (
+	inputTag  = regexp.MustCompile(`<input [^>]*name="(\w+)"[^>]*>`)
+	valueAttr = regexp.MustCompile(` value="([^"]*)"`)
+	selectTag = regexp.MustCompile(`(?s)<select [^>]*name="(\w+)".*?<option value="([^"]*)" selected`)
+)
+
+// form returns what a browser would send for an action's first form, after the owner has typed into it.
 func (p page) form(action, typed string) url.Values {
 	p.t.Helper()
-	form, err := url.ParseQuery(typed)
+	return p.forms(action, typed)[0]
+}
+
+// forms is form for all the forms of an action.
+func (p page) forms(action, typed string) (all []url.Values) {
+	p.t.Helper()
+	changes, err := url.ParseQuery(typed)
 	require.NoError(p.t, err)
-	inputs := p.find(`(?s)(<input type="hidden" name="do" value="` + action + `">.*?)</form>`)
-	for _, input := range regexp.MustCompile(`type="hidden" name="(\w+)" value="(\w*)"`).FindAllStringSubmatch(inputs, -1) {
-		form[input[1]] = append([]string{input[2]}, form[input[1]]...)
+	pattern := regexp.MustCompile(`(?s)<input type="hidden" name="do" value="` + action + `">.*?</form>`)
+	for _, markup := range pattern.FindAllString(p.html, -1) {
+		form := valuesIn(markup)
+		maps.Copy(form, changes)
+		all = append(all, form)
+	}
+	require.NotEmpty(p.t, all, "the page has no form for %s", action)
+	return all
+}
+
+func valuesIn(markup string) url.Values {
+	form := url.Values{}
+	for _, input := range inputTag.FindAllStringSubmatch(markup, -1) {
+		isChoice := strings.Contains(input[0], `type="radio"`) || strings.Contains(input[0], `type="checkbox"`)
+		if !isChoice || strings.Contains(input[0], " checked") {
+			form.Set(input[1], html.UnescapeString(valueAttr.FindStringSubmatch(input[0])[1]))
+		}
+	}
+	for _, chosen := range selectTag.FindAllStringSubmatch(markup, -1) {
+		form.Set(chosen[1], chosen[2])
 	}
 	return form
+}
+
+// script posts a form as a program would that has seen no page.
+func (o *owner) script(status int, typed string) page {
+	o.t.Helper()
+	form, err := url.ParseQuery(typed)
+	require.NoError(o.t, err)
+	form.Set("epoch", o.status().Epoch())
+	form.Set("once", rand.Text())
+	return o.post(status, form)
+}
+
+// beforeWrite does something between the panel's checks and its next write.
+func (o *owner) beforeWrite(do func()) {
+	o.store.Before("Put", func(context.Context) error {
+		o.store.Fail("Put", nil)
+		do()
+		return nil
+	})
 }
 
 func (p page) find(pattern string) string {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/page"
+	"github.com/protect/protect/internal/web"
 	"github.com/protect/protect/middleware"
 )
 
@@ -28,8 +29,16 @@ type Config struct {
 	Attempts func(*http.Request, protect.Link) ([]protect.Event, error)
 	// Brand is the name, logo and colour on the page.
 	Brand middleware.Brand
-	// Text replaces phrases, by their names in this package's text.json.
+	// Text replaces phrases, by their names in this package's text.json. That file has every word
+	// of the page and of [Panel.Fields]. A phrase with {n} may also be given for one exact number,
+	// as "ends.2" is for "ends".
 	Text map[string]string
+	// HideClassification leaves the classification out of the page and of [Panel.Fields].
+	HideClassification bool
+	// FieldsOptional is for a host whose clients posted new links before it had [Panel.Fields].
+	// [Panel.Change] then takes a form with none of the fields for a public link, and a form with
+	// only "password" or "pin" for a link with that secret.
+	FieldsOptional bool
 	// SelfManaged offers a switch for [protect.Change.SelfManaged], for a host that
 	// serves the login routes.
 	SelfManaged bool
@@ -59,7 +68,7 @@ const (
 	Edit                           // change the hint, the classification or self-management
 	Remove                         // make the link public
 	Revoke                         // end all unlocks
-	Invite                         // list and make invites
+	Invite                         // list, make and extend invites
 	Withdraw                       // list and withdraw invites
 	GrantAccess                    // make access links
 	Lockouts                       // list and clear lockouts
@@ -99,6 +108,10 @@ func New(guard *middleware.Guard, cfg Config) (*Panel, error) {
 // ServeHTTP shows the page, after taking the action that a POST asks for. Route both
 // methods to it.
 func (p *Panel) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if web.FetchedInPlaceOfNavigation(r) {
+		web.Navigate(w, r)
+		return
+	}
 	s := &request{panel: p, r: r}
 	var err error
 	switch r.Method {
@@ -119,6 +132,7 @@ type request struct {
 	r     *http.Request
 	link  Link       // zero unless the caller may see it
 	form  url.Values // what was posted
+	shown shown      // what the posted form had shown to the owner
 	done  result
 }
 
@@ -145,7 +159,20 @@ func (s *request) findLink() error {
 func (s *request) describe() (protect.Status, error) {
 	status, err := s.panel.gate.Describe(s.r.Context(), s.link.Link)
 	if errors.Is(err, protect.ErrNoRecord) {
-		return protect.Status{}, nil
+		return protect.Status{Classification: protect.ClassGeneral}, nil
 	}
 	return status, err
+}
+
+// invites saves a read for a link that has none.
+func (s *request) invites(status protect.Status) ([]protect.Invite, error) {
+	if !status.HasInvites {
+		return nil, nil
+	}
+	return s.panel.gate.Invites(s.r.Context(), s.link.Link)
+}
+
+// hasSecret is false for a public link, and for one whose record is missing.
+func hasSecret(status protect.Status) bool {
+	return status.Type == protect.TypePassword || status.Type == protect.TypePIN
 }

@@ -5,9 +5,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
-	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -62,9 +59,13 @@ func TestWhatIsRefusedIsNeitherOfferedNorDone(t *testing.T) {
 		needs panel.Action
 		typed string
 	}{
-		"secret": {panel.SetSecret, "protection=pin&secret=1234&ends=1"}, "edit": {panel.Edit, "hint=Cave"}, "remove": {panel.Remove, "ends=1"},
-		"revoke": {panel.Revoke, "ends=1"}, "invite": {panel.Invite, "name=B"}, "withdraw": {panel.Withdraw, ""},
-		"access": {panel.GrantAccess, "ttl=1h"}, "clear": {panel.Lockouts, ""},
+		"save":     {panel.SetSecret | panel.Edit, "protection=pin&secret=1234&ends=1&hint=Cave"},
+		"remove":   {panel.Remove, "ends=1"},
+		"revoke":   {panel.Revoke, "ends=1"},
+		"invite":   {panel.Invite, "names=B"},
+		"withdraw": {panel.Withdraw, ""},
+		"access":   {panel.GrantAccess, "ttl=1h"},
+		"clear":    {panel.Lockouts, ""},
 	} {
 		o := newOwner(t, panel.Config{})
 		o.invite("A private name")
@@ -80,18 +81,36 @@ func TestWhatIsRefusedIsNeitherOfferedNorDone(t *testing.T) {
 		alone := o.get(200)
 		assert.Equal(t, []string{action}, alone.offers())
 		assert.Equal(t, c.needs&(panel.Invite|panel.Withdraw) != 0, strings.Contains(alone.html, "A private name"), action)
-		assert.Equal(t, c.needs == panel.Lockouts, strings.Contains(alone.html, "unknown"), action)
+		assert.Equal(t, c.needs == panel.Lockouts, strings.Contains(alone.html, "address is not known"), action)
 		o.post(200, form)
 	}
 }
 
-func TestDetailsNeedTheirOwnPermission(t *testing.T) {
+func TestEachFieldNeedsItsOwnPermission(t *testing.T) {
 	o := newOwner(t, panel.Config{})
-	o.submit(403, "edit", "self_managed=on")
+	o.submit(403, "save", "self_managed=on")
+
 	o.link.May = panel.SetSecret | panel.Remove
-	o.submit(403, "secret", "protection=pin&secret=1234&hint=Cave")
+	assert.False(t, o.get(200).form("save", "").Has("hint"))
+	o.submit(403, "save", "protection=pin&secret=1234&hint=Cave")
 	o.submit(403, "remove", "ends=0&classification=nsfw")
+	o.script(403, "do=edit&hint=Cave")
+
+	o.link.May = panel.Edit
+	assert.False(t, o.get(200).form("save", "").Has("secret"))
+	o.submit(403, "save", "protection=pin&secret=1234")
+	o.script(403, "do=secret&protection=pin&secret=1234")
+	assert.Equal(t, "password||general|false", o.settings())
 	assert.NoError(t, o.try(password))
+}
+
+func TestExtendingFallsUnderInvite(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	form := o.submit(200, "invite", "names=Ada&max_uses=1").form("extend", "max_uses=2")
+	o.link.May = panel.All &^ panel.Invite
+	assert.NotContains(t, o.post(403, form).offers(), "extend")
+	o.link.May = panel.Invite
+	o.post(200, form)
 }
 
 func TestOtherSitesAndMethodsChangeNothing(t *testing.T) {
@@ -106,7 +125,7 @@ func TestOtherSitesAndMethodsChangeNothing(t *testing.T) {
 	o.send(400, httptest.NewRequest(http.MethodPost, "/manage?"+removal, nil))
 	assert.Equal(t, "GET, HEAD, POST", o.send(405, httptest.NewRequest(http.MethodPut, "/manage", strings.NewReader(removal))).header.Get("Allow"))
 	o.send(400, postOf(strings.NewReader(removal+"&x=%zz")))
-	o.send(400, postOf(strings.NewReader(removal+"&x="+strings.Repeat("x", 16<<10))))
+	o.send(400, postOf(strings.NewReader(removal+"&x="+strings.Repeat("x", 256<<10))))
 	assert.True(t, o.status().Protected())
 }
 
@@ -121,36 +140,28 @@ func TestEverythingStaysText(t *testing.T) {
 	o.link.Description, o.link.Back = markup, "javascript:alert(1)"
 	o.change(protect.Change{Hint: new(markup)})
 	o.invite(markup)
-	got := o.submit(400, "invite", "max_uses="+url.QueryEscape(markup))
+	got := o.submit(400, "invite", "max_uses="+url.QueryEscape(markup)+"&"+names("</textarea>"+markup))
+	assert.NotContains(t, o.submit(200, "invite", names("</textarea>"+markup+"\n"+markup)).html, "<script>x")
 	assert.NotRegexp(t, `<script>x|javascript:`, got.html)
 	nonce := got.find(`<script nonce="(\w+)"`)
 	assert.Equal(t, "default-src 'none'; base-uri 'none'; frame-ancestors 'self'; img-src data: 'self' https://cdn.example; "+
-		"script-src 'nonce-"+nonce+"'; style-src 'nonce-"+nonce+"'; form-action 'self'", got.header.Get("Content-Security-Policy"))
+		"script-src 'nonce-"+nonce+"'; style-src 'nonce-"+nonce+"'", got.header.Get("Content-Security-Policy"))
 	assert.NotContains(t, o.get(200).html, nonce)
 }
 
-func TestTextCanBeReplaced(t *testing.T) {
-	o := newOwner(t, panel.Config{Text: map[string]string{"language": "nl", "ends": "Ja, beëindig {n} uitnodigingen", "reason.pin": "Vier of zes cijfers."}})
-	o.invite("A")
-	o.invite("B")
-	assert.Regexp(t, `(?s)lang="nl".*Vier of zes cijfers.*Ja, beëindig 2 uitnodigingen`, o.submit(400, "secret", "protection=pin&secret=1&ends=2").html)
-}
-
-func TestEveryPhraseThatTheCodeNamesExists(t *testing.T) {
-	phrases, err := os.ReadFile("text.json")
-	require.NoError(t, err)
-	files, err := filepath.Glob("*.go")
-	require.NoError(t, err)
-	named := 0
-	for _, file := range files {
-		code, err := os.ReadFile(file)
-		require.NoError(t, err)
-		for _, name := range regexp.MustCompile(`"(error|bad|done)\.[a-z]+"`).FindAllString(string(code), -1) {
-			assert.Contains(t, string(phrases), name+":", file)
-			named++
-		}
+func TestStricterFramingHolds(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	for name, c := range map[string]struct{ header, value, options, ancestors string }{
+		"nothing set":  {header: "X-Other", options: "SAMEORIGIN", ancestors: "'self'"},
+		"DENY":         {header: "X-Frame-Options", value: "deny", options: "DENY", ancestors: "'none'"},
+		"no ancestors": {header: "Content-Security-Policy", value: "frame-ancestors  'none'", options: "DENY", ancestors: "'none'"},
+	} {
+		w := httptest.NewRecorder()
+		w.Header().Set(c.header, c.value)
+		o.panel.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/", nil))
+		assert.Equal(t, c.options, w.Header().Get("X-Frame-Options"), name)
+		assert.Contains(t, w.Header().Get("Content-Security-Policy"), "frame-ancestors "+c.ancestors, name)
 	}
-	assert.Greater(t, named, 20)
 }
 
 func TestAPartThatFailsLeavesTheRest(t *testing.T) {
@@ -171,7 +182,7 @@ func TestAPartThatFailsLeavesTheRest(t *testing.T) {
 	o.limiter.Fail("Lockouts", failure)
 	got := o.get(200)
 	assert.Equal(t, 2, strings.Count(got.html, "can’t be shown"))
-	assert.Contains(t, got.offers(), "secret")
+	assert.Contains(t, got.offers(), "save")
 }
 
 func TestAttemptsNameInvitesOnlyToThoseWhoMayListThem(t *testing.T) {

@@ -3,39 +3,37 @@ package panel
 import (
 	"mime"
 	"net/http"
-	"slices"
-	"strings"
 
 	"github.com/protect/protect/internal/web"
 )
 
-// Each form has these hidden fields.
+// Each form has these hidden fields. shown.go explains the last two.
 const (
 	actionField = "do"
-	// epochField is the protection that the page showed. A form acts on no other.
-	epochField = "epoch"
-	// onceField is random. The cookie lists those that have been used, so that a
-	// reload repeats nothing, on any replica.
-	onceField  = "once"
-	onceCookie = "protect_panel"
-
-	onceRemembered = 16
-	maxOnceLength  = 32
+	epochField  = "epoch"
+	onceField   = "once"
 )
+
+// maxFormBytes fits 100 names of 100 characters twice over, at the 12 bytes that a form
+// takes for a character at most.
+const maxFormBytes = 256 << 10
 
 // post makes the checks that every action needs, and then takes the action.
 func (s *request) post(w http.ResponseWriter) error {
 	if s.panel.guard.CheckOrigin(s.r) != nil {
 		return errCrossSite
 	}
-	// The body comes first: its sender decides how long it takes.
-	formErr := s.readForm(w)
+	// The body is read before permission is checked, because its sender decides how long that takes.
+	formErr := parseForm(w, s.r, maxFormBytes)
 	if err := s.findLink(); err != nil {
 		return err
 	}
 	if formErr != nil {
 		return formErr
 	}
+	s.form = s.r.PostForm
+	s.shown = parseShown(s.form.Get(onceField))
+
 	action, known := actions[s.form.Get(actionField)]
 	if !known {
 		return errBadForm
@@ -47,49 +45,50 @@ func (s *request) post(w http.ResponseWriter) error {
 	if err != nil {
 		return err
 	}
-	once, used := s.form.Get(onceField), s.usedForms()
-	if !isOnce(once) || slices.Contains(used, once) || s.form.Get(epochField) != status.Epoch() {
+	if !web.IsToken(s.shown.formID) || s.form.Get(epochField) != status.Epoch() {
 		return errStale
 	}
-	if s.done, err = action.take(s, status); err != nil {
+	done, err := action.take(s, status)
+	if err != nil {
 		return err
 	}
-	// With no Path, the browser keeps it for the panel's own directory, whatever the prefix.
-	http.SetCookie(w, &http.Cookie{
-		Name: onceCookie, Value: strings.Join(append([]string{once}, used[:min(len(used), onceRemembered-1)]...), "."),
-		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(s.r.Header.Get("Origin"), "https:"),
-	})
+	s.done = done
 	return nil
 }
 
-func isOnce(text string) bool {
-	return len(text) <= maxOnceLength && web.IsToken(text) && !strings.Contains(text, ".")
-}
-
-func (s *request) usedForms() (used []string) {
-	for _, cookie := range s.r.CookiesNamed(onceCookie) {
-		used = append(used, strings.Split(cookie.Value, ".")...)
+// parseForm fills r.PostForm from a form in either encoding. If the host has parsed the form already,
+// it has applied a limit of its own. w may be nil.
+func parseForm(w http.ResponseWriter, r *http.Request, maxBytes int64) error {
+	isMultipart := mediaType(r) == "multipart/form-data"
+	isParsed := r.MultipartForm != nil || r.PostForm != nil && !isMultipart
+	if isParsed {
+		return nil
 	}
-	return slices.DeleteFunc(used, func(text string) bool { return !isOnce(text) })
-}
-
-func (s *request) readForm(w http.ResponseWriter) error {
-	if s.r.Body != nil {
-		s.r.Body = http.MaxBytesReader(w, s.r.Body, web.MaxBodyBytes)
-	}
-	if parseForm(s.r) != nil {
+	if r.ContentLength > maxBytes {
 		return errBadForm
 	}
-	s.form = s.r.PostForm
+	if isMultipart || maxBytes < maxEncodedBytes {
+		limitBody(w, r, maxBytes)
+	}
+	if r.ParseForm() != nil {
+		return errBadForm
+	}
+	if isMultipart && r.ParseMultipartForm(maxBytes) != nil {
+		return errBadForm
+	}
 	return nil
 }
 
-// parseForm takes either encoding, and a form that has been parsed already.
-func parseForm(r *http.Request) error {
-	const inMemory = 32 << 20 // as net/http has it
-	err := r.ParseForm()
-	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); err == nil && kind == "multipart/form-data" {
-		return r.ParseMultipartForm(inMemory)
+// maxEncodedBytes is net/http's own limit for a URL-encoded form. Any limit of ours would replace it.
+const maxEncodedBytes = 10 << 20
+
+func limitBody(w http.ResponseWriter, r *http.Request, maxBytes int64) {
+	if r.Body != nil {
+		r.Body = http.MaxBytesReader(w, r.Body, maxBytes)
 	}
-	return err
+}
+
+func mediaType(r *http.Request) string {
+	kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	return kind
 }

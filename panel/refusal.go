@@ -13,14 +13,19 @@ import (
 type refusal struct {
 	status int
 	phrase string
-	field  string // beside which it is said, if any
-	reason string // the gate's words as a sentence, for the phrase's {reason}
+	field  string // beside which it is shown, if any
+	line   int    // of that field, if it has several
+
+	// These fill in the phrase's {min}, {max} and {reason}. The reason is the gate's, in English.
+	min, max int
+	reason   string
 }
 
 func (r refusal) Error() string { return "panel: " + r.phrase }
 
 var (
 	errBadForm   = refusal{status: http.StatusBadRequest, phrase: "error.form"}
+	errPublic    = refusal{status: http.StatusBadRequest, phrase: "error.public"}
 	errForbidden = refusal{status: http.StatusForbidden, phrase: "error.forbidden"}
 	errCrossSite = refusal{status: http.StatusForbidden, phrase: "error.site"}
 	errNoLink    = refusal{status: http.StatusNotFound, phrase: "error.link"}
@@ -28,6 +33,9 @@ var (
 	errMethod    = refusal{status: http.StatusMethodNotAllowed, phrase: "error.method"}
 	errStale     = refusal{status: http.StatusConflict, phrase: "error.stale"}
 	errFault     = refusal{status: http.StatusServiceUnavailable, phrase: "error.fault"}
+
+	errUnconfirmed = badField("ends", "bad.ends")
+	errHintReveals = badField("hint", "bad.reveals")
 )
 
 func badField(field, phrase string) refusal {
@@ -45,22 +53,37 @@ func refusalOf(err error) refusal {
 		return known
 	}
 	if input, ok := errors.AsType[*protect.InputError](err); ok && formFields[input.Field] != "" {
-		return refusal{http.StatusBadRequest, "reason." + input.Field, formFields[input.Field], web.From(input).Message}
+		return refusalOfInput(input)
 	}
 	switch {
 	case errors.Is(err, protect.ErrConflict):
 		return errStale
 	case errors.Is(err, protect.ErrUnprotected):
-		return refusal{status: http.StatusBadRequest, phrase: "error.public"}
+		return errPublic
 	}
 	return errFault
 }
 
+func refusalOfInput(input *protect.InputError) refusal {
+	refused := badField(formFields[input.Field], "reason."+input.Field)
+	refused.min, refused.max = input.Min, input.Max
+	refused.reason = web.From(input).Message
+
+	// The phrase for a text is about its length. Without bounds, the fault is in its characters.
+	isText := input.Field == "password" || input.Field == "hint" || input.Field == "name"
+	if isText && input.Max == 0 {
+		refused.phrase = "reason.characters"
+	}
+	return refused
+}
+
 // refuse also logs a fault, unless the gate has.
 func (s *request) refuse(err error) refusal {
-	known := refusalOf(err)
-	if ctx := s.r.Context(); known == errFault && !errors.Is(err, protect.ErrUnavailable) && ctx.Err() == nil {
-		s.panel.gate.Logger().ErrorContext(ctx, "protect: the panel failed", "link_id", cmp.Or(s.link.ID, "unknown"), "error", err)
+	ctx := s.r.Context()
+	refused := refusalOf(err)
+	if refused == errFault && !errors.Is(err, protect.ErrUnavailable) && ctx.Err() == nil {
+		s.panel.gate.Logger().ErrorContext(ctx, "protect: the panel failed",
+			"link_id", cmp.Or(s.link.ID, "unknown"), "error", err)
 	}
-	return known
+	return refused
 }

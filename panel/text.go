@@ -8,10 +8,16 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 //go:embed text.json
 var english []byte
+
+// unusedPhrases are names that [Config.Text] accepts, though the page has no place for them.
+var unusedPhrases = []string{
+	"secret.change", "secret.show", "secret.save", "edit", "invite.unopened", "lockouts.none",
+}
 
 // text is every phrase, by name.
 type text map[string]string
@@ -22,12 +28,33 @@ func newText(replaced map[string]string) (text, error) {
 		return nil, fmt.Errorf("panel: text.json: %w", err)
 	}
 	for _, name := range slices.Sorted(maps.Keys(replaced)) {
-		if t[name] == "" || replaced[name] == "" {
+		if !t.accepts(name) || replaced[name] == "" {
 			return nil, fmt.Errorf("panel: Config.Text has %q, which is empty or is not a name in text.json", name)
 		}
-		t[name] = replaced[name]
 	}
+	// An English phrase for one number, such as "1 day", must not be preferred to a translation for all.
+	for name := range t {
+		if base, isForOneNumber := cutNumber(name); isForOneNumber && replaced[base] != "" {
+			delete(t, name)
+		}
+	}
+	maps.Copy(t, replaced)
 	return t, nil
+}
+
+func (t text) accepts(name string) bool {
+	base, isForOneNumber := cutNumber(name)
+	return t[name] != "" || slices.Contains(unusedPhrases, name) || isForOneNumber && strings.Contains(t[base], "{n}")
+}
+
+// cutNumber returns "ends" for "ends.2".
+func cutNumber(name string) (base string, found bool) {
+	dot := strings.LastIndex(name, ".")
+	if dot < 0 {
+		return name, false
+	}
+	_, err := strconv.ParseUint(name[dot+1:], 10, 31)
+	return name[:dot], err == nil
 }
 
 // Say fails for an unknown name, so that a slip in a template shows in any test.
@@ -40,14 +67,44 @@ func (t text) Say(name string) (string, error) {
 
 // Count fills in {n}, and prefers a phrase for that very number.
 func (t text) Count(name string, n int) (string, error) {
-	number := strconv.Itoa(n)
-	if t[name+"."+number] != "" {
-		name += "." + number
+	if exact := name + "." + strconv.Itoa(n); t[exact] != "" {
+		name = exact
 	}
 	phrase, err := t.Say(name)
-	return strings.ReplaceAll(phrase, "{n}", number), err
+	return fill(phrase, "{n}", n), err
+}
+
+// Naming fills in {name}. The two marks keep a name in another script from reordering the words around it.
+func (t text) Naming(phraseName, name string) (string, error) {
+	const isolate, endIsolate = "\u2068", "\u2069"
+	phrase, err := t.Say(phraseName)
+	return strings.ReplaceAll(phrase, "{name}", isolate+name+endIsolate), err
+}
+
+// Duration uses the largest unit that leaves no remainder.
+func (t text) Duration(d time.Duration) (string, error) {
+	const day = 24 * time.Hour
+	switch {
+	case d%day == 0:
+		return t.Count("days", int(d/day))
+	case d%time.Hour == 0:
+		return t.Count("hours", int(d/time.Hour))
+	case d%time.Minute == 0:
+		return t.Count("minutes", int(d/time.Minute))
+	}
+	return t.Count("seconds", int(d/time.Second))
 }
 
 func (t text) explain(r refusal) string {
-	return strings.ReplaceAll(t[r.phrase], "{reason}", r.reason)
+	sentence := strings.ReplaceAll(t[r.phrase], "{reason}", r.reason)
+	sentence = fill(sentence, "{min}", r.min)
+	sentence = fill(sentence, "{max}", r.max)
+	if r.line > 0 {
+		return fill(t["bad.line"], "{n}", r.line) + " " + sentence
+	}
+	return sentence
+}
+
+func fill(phrase, placeholder string, n int) string {
+	return strings.ReplaceAll(phrase, placeholder, strconv.Itoa(n))
 }

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/protect/protect"
@@ -20,7 +21,7 @@ import (
 //go:embed templates
 var templateFiles embed.FS
 
-var templates = template.Must(template.ParseFS(templateFiles, "templates/*"))
+var templates = template.Must(template.New("").Funcs(page.TemplateFuncs).ParseFS(templateFiles, "templates/*"))
 
 // maxListed bounds lockouts and attempts, whose number visitors decide.
 const maxListed = 50
@@ -29,26 +30,35 @@ const maxListed = 50
 type view struct {
 	text
 	page.Look
-	LogoURL     template.URL // NewLook has limited its scheme
-	Nonce, Once string
+	LogoURL template.URL // NewLook has limited its scheme
+	Nonce   string
 
 	Link Link // zero if the page is only a refusal
 	Done result
 	// Status is nil if it could not be read, and has no Type if the record is missing.
-	Status       *protect.Status
-	Offers       offers
-	Invites      []protect.Invite // newest first; those who may not list them see only their number
-	NewestInvite string
-	Lockouts     list[protect.Lockout]
-	Attempts     list[protect.Event]
+	Status   *protect.Status
+	Offers   offers
+	Invites  []protect.Invite // those who may not list them see only their number
+	Lockouts list[protect.Lockout]
+	Attempts list[protect.Event]
+	NewKind  protect.Type // what [Panel.Fields] starts with
 
+	unlockLifetime time.Duration
+	showing        shown // what this page's forms show
+
+	// The rest is about a form that comes back to its owner unsaved.
 	refusal refusal
-	posted  string     // the form that was refused
-	typed   url.Values // and its values
+	posted  string // its action
+	typed   url.Values
+	shown   shown // what it showed before
 }
 
 // offers says which parts the page has.
-type offers struct{ Secret, Edit, SelfManaged, Remove, Revoke, Invite, Withdraw, InviteNames, Access bool }
+type offers struct {
+	Secret, Edit, Classification, SelfManaged bool
+	Invite, Withdraw, InviteNames, Access     bool
+	Revoke, Remove                            bool
+}
 
 // list is a part of the page that can fail alone.
 type list[Item any] struct {
@@ -65,21 +75,16 @@ func listOf[Item any](s *request, items []Item, err error) list[Item] {
 		_ = s.refuse(err) // for its log line
 		return list[Item]{Shown: true, Failed: true}
 	}
-	shown := min(len(items), maxListed)
-	return list[Item]{Shown: true, Items: items[:shown], More: len(items) - shown}
+	listed := min(len(items), maxListed)
+	return list[Item]{Shown: true, Items: items[:listed], More: len(items) - listed}
 }
 
+// show writes the page. err is why the request's action was refused, if it was.
 func (s *request) show(w http.ResponseWriter, err error) {
-	p := s.panel
-	v := &view{text: p.text, Look: p.look, LogoURL: template.URL(p.look.Logo), Nonce: rand.Text(), Once: rand.Text(), Link: s.link} //nolint:gosec // see LogoURL
-	if err == nil {
-		v.Done = s.done
-	} else {
-		v.refusal, v.posted, v.typed = s.refuse(err), s.form.Get(actionField), s.form
-	}
-	// What is shown once must be shown, even if the rest cannot be read.
+	v := s.newView(err)
 	if s.link.May != 0 {
-		if failure := s.load(v); failure != nil && err == nil {
+		failure := s.load(v)
+		if failure != nil && err == nil {
 			v.refusal = s.refuse(failure)
 		}
 	}
@@ -88,48 +93,107 @@ func (s *request) show(w http.ResponseWriter, err error) {
 		v.refusal = s.refuse(err)
 		html.Reset()
 	}
-	h := w.Header()
-	web.NoStore(h)
-	page.Security{Look: p.look, Nonce: v.Nonce, FrameAncestors: "'self'", OwnForms: true}.SetHeaders(h)
+
+	s.panel.setHeaders(w.Header(), v.Nonce)
+	// An action that was taken is a success, even if the rest of the page could not be read.
 	if v.refusal.status != 0 && v.Done.Phrase == "" {
 		w.WriteHeader(v.refusal.status)
 	}
 	_, _ = w.Write(html.Bytes()) // it fails only when the client has gone
 }
 
-func (s *request) load(v *view) error {
-	ctx, cfg, gate := s.r.Context(), &s.panel.cfg, s.panel.gate
-	status, err := s.describe()
-	if err == nil && status.HasInvites {
-		v.Invites, err = gate.Invites(ctx, s.link.Link)
+func (s *request) newView(err error) *view {
+	p := s.panel
+	v := &view{
+		text:           p.text,
+		Look:           p.look,
+		LogoURL:        template.URL(p.look.Logo), //nolint:gosec // see LogoURL
+		Nonce:          rand.Text(),
+		Link:           s.link,
+		Done:           s.done,
+		unlockLifetime: p.gate.UnlockLifetime(),
+		typed:          s.form,
+		shown:          s.shown,
 	}
+	if err != nil {
+		v.refusal = s.refuse(err)
+	}
+	if err != nil || s.done.Draft != "" {
+		v.posted = s.form.Get(actionField)
+	}
+	if v.posted == "secret" || v.posted == "edit" {
+		v.posted = "save"
+	}
+	return v
+}
+
+// setHeaders lets the host's own pages frame the panel, unless the host has forbidden all framing.
+func (p *Panel) setHeaders(h http.Header, nonce string) {
+	security := page.Security{Look: p.look, Nonce: nonce}
+	if !forbidsFraming(h) {
+		security.FrameAncestors = "'self'"
+		h.Set("X-Frame-Options", "SAMEORIGIN")
+	}
+	web.NoStore(h)
+	security.SetHeaders(h)
+}
+
+func forbidsFraming(h http.Header) bool {
+	options := strings.ToLower(strings.Join(h.Values("X-Frame-Options"), ","))
+	policy := strings.ToLower(strings.Join(h.Values("Content-Security-Policy"), ";"))
+	policy = strings.Join(strings.Fields(policy), " ")
+	return strings.Contains(options, "deny") || strings.Contains(policy, "frame-ancestors 'none'")
+}
+
+// load reads what the page shows.
+func (s *request) load(v *view) error {
+	status, err := s.describe()
 	if err != nil {
 		return err
 	}
-	v.Status, v.NewestInvite = &status, newestOf(v.Invites)
-	slices.Reverse(v.Invites)
-
-	hasSecret := status.Type != "" && status.Protected()
-	offer := func(action Action) bool { return hasSecret && s.may(action) }
-	v.Offers = offers{
-		Secret: s.may(SetSecret), Remove: status.Protected() && s.may(Remove), Edit: offer(Edit), SelfManaged: cfg.SelfManaged,
-		Revoke: offer(Revoke), Invite: offer(Invite), Withdraw: offer(Withdraw), InviteNames: s.may(Invite | Withdraw), Access: offer(GrantAccess),
+	v.Invites, err = s.invites(status)
+	if err != nil {
+		return err
 	}
-	if offer(Lockouts) {
-		lockouts, err := gate.Lockouts(ctx, s.link.Link)
+	v.Status = &status
+	v.showing = newShown(status, v.Invites)
+	v.Offers = s.offers(status)
+
+	if hasSecret(status) && s.may(Lockouts) {
+		lockouts, err := s.panel.gate.Lockouts(s.r.Context(), s.link.Link)
 		v.Lockouts = listOf(s, lockouts, err)
 	}
-	if cfg.Attempts != nil {
-		attempts, err := cfg.Attempts(s.r, s.link.Link)
-		v.Attempts = listOf(s, slices.DeleteFunc(slices.Clone(attempts), func(e protect.Event) bool { return e.Channel == "" }), err)
+	if s.panel.cfg.Attempts != nil {
+		events, err := s.panel.cfg.Attempts(s.r, s.link.Link)
+		attempts := slices.DeleteFunc(slices.Clone(events), func(e protect.Event) bool { return e.Channel == "" })
+		v.Attempts = listOf(s, attempts, err)
 	}
 	return nil
+}
+
+func (s *request) offers(status protect.Status) offers {
+	locked := hasSecret(status)
+	return offers{
+		Secret:         s.may(SetSecret),
+		Edit:           s.may(Edit) && (locked || s.may(SetSecret)),
+		Classification: !s.panel.cfg.HideClassification,
+		SelfManaged:    s.panel.cfg.SelfManaged,
+		Invite:         locked && s.may(Invite),
+		Withdraw:       locked && s.may(Withdraw),
+		InviteNames:    s.may(Invite | Withdraw),
+		Access:         locked && s.may(GrantAccess),
+		Revoke:         locked && s.may(Revoke),
+		Remove:         status.Protected() && s.may(Remove),
+	}
 }
 
 // Kind names the phrases for the link's protection.
 func (v *view) Kind() string { return cmp.Or(string(v.Status.Type), "missing") }
 
-// Refusal is said at the top of the page.
+// HasSecret is false for a public link, and for one whose record is missing.
+func (v *view) HasSecret() bool { return hasSecret(*v.Status) }
+
+// Refusal is shown at the top of the page.
 func (v *view) Refusal() string {
 	if v.refusal.field != "" {
 		return v.text["error.unchanged"] + " " + v.explain(v.refusal)
@@ -137,57 +201,23 @@ func (v *view) Refusal() string {
 	return v.explain(v.refusal)
 }
 
-// Outcome falls back on the gate's word, as a later release may add some.
+// Outcome falls back on the event's own word, for an event that the host has made up.
 func (v *view) Outcome(e protect.Event) string {
 	return cmp.Or(v.text["outcome."+string(e.Outcome)], string(e.Outcome))
 }
 
-// Expired reports whether an invite has.
-func (*view) Expired(i protect.Invite) bool {
-	return !i.ExpiresAt.IsZero() && !time.Now().Before(i.ExpiresAt)
+// Channel falls back on the event's own word, as a host may have channels of its own.
+func (v *view) Channel(e protect.Event) string {
+	return cmp.Or(v.text["channel."+string(e.Channel)], string(e.Channel))
 }
 
-// form is one of the page's forms, named by its action.
-type form struct {
-	*view
-	Action string
-}
-
-// Form returns the one for an action.
-func (v *view) Form(action string) form { return form{v, action} }
-
-// field is one input of a form.
-type field struct {
-	form
-	Name, ID     string
-	Label, Help  string // names of phrases
-	Value, Error string
-	Options      []string
-}
-
-// Field has what was typed if its form was refused, and otherwise the value. Options,
-// if any, are both values and the names of their phrases.
-func (f form) Field(name, label, help, value string, options ...string) field {
-	in := field{form: f, Name: name, ID: f.Action + "-" + name, Label: label, Help: help, Value: value, Options: options}
-	if f.posted != f.Action {
-		return in
+// Who is the visitors that a lockout keeps out.
+func (v *view) Who(l protect.Lockout) string {
+	switch l.Client {
+	case "":
+		return v.text["lockouts.everybody"]
+	case "unknown":
+		return v.text["lockouts.unknown"]
 	}
-	if f.typed.Has(name) && name != "secret" {
-		in.Value = f.typed.Get(name)
-	}
-	if f.refusal.field == name || f.refusal.field == "ttl" && name == "expires_in" {
-		in.Error = f.explain(f.refusal)
-	}
-	if name == "protection" && in.Error != "" {
-		in.Value = "" // the secret is gone, so "public" must be chosen anew
-	}
-	return in
-}
-
-// Ticked reports whether the self-managed box is, or was on the form that was refused.
-func (f form) Ticked() bool {
-	if f.posted == f.Action {
-		return len(f.typed["self_managed"]) > 1
-	}
-	return f.Status.SelfManaged
+	return l.Client
 }

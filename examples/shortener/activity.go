@@ -71,9 +71,14 @@ func (a *activity) flush(ctx context.Context) error {
 		for _, e := range events {
 			write("INSERT INTO attempts SELECT id, $1, $2, $3, $4, $5 FROM links WHERE id = $6",
 				e.Time.UnixMicro(), string(e.Outcome), string(e.Channel), e.Client.IP.String(), e.Client.UserAgent, id)
+			if e.Invite.Name != "" {
+				write("INSERT INTO attempt_invites SELECT id, $1, $2, $3 FROM links WHERE id = $4 ON CONFLICT DO NOTHING",
+					e.Time.UnixMicro(), e.Invite.ID, e.Invite.Name, id)
+			}
 		}
 		write("DELETE FROM attempts WHERE link_id = $1 AND at <= "+
 			"(SELECT at FROM attempts WHERE link_id = $1 ORDER BY at DESC LIMIT 1 OFFSET $2)", id, attemptsKept)
+		write("DELETE FROM attempt_invites WHERE link_id = $1 AND at < (SELECT MIN(at) FROM attempts WHERE link_id = $1)", id)
 	}
 	return failure
 }
@@ -84,11 +89,12 @@ func (a *activity) recent(r *http.Request, link protect.Link) (found []protect.E
 		var e protect.Event
 		var at int64
 		var ip string
-		err := rows.Scan(&at, &e.Outcome, &e.Channel, &ip, &e.Client.UserAgent)
+		err := rows.Scan(&at, &e.Outcome, &e.Channel, &ip, &e.Client.UserAgent, &e.Invite.ID, &e.Invite.Name)
 		e.Time = time.UnixMicro(at)
 		e.Client.IP, _ = netip.ParseAddr(ip) // a visitor may have had none
 		found = append(found, e)
 		return err
-	}, "SELECT at, outcome, channel, ip, user_agent FROM attempts WHERE link_id = $1 ORDER BY at DESC", link.ID)
+	}, "SELECT at, outcome, channel, ip, user_agent, COALESCE(invite_id, ''), COALESCE(name, '') "+
+		"FROM attempts LEFT JOIN attempt_invites USING (link_id, at) WHERE link_id = $1 ORDER BY at DESC", link.ID)
 	return found, err
 }

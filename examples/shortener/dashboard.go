@@ -1,12 +1,17 @@
 package main
 
 import (
-	"cmp"
+	"crypto/hmac"
+	"crypto/sha256"
+	"errors"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/google/uuid"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/api"
@@ -37,47 +42,90 @@ func (a *app) mountDashboard(mux *http.ServeMux) {
 	mux.Handle("POST /dashboard/sign-in", a.page(signIn))
 	mux.Handle("POST /dashboard/sign-out", a.page(signOut))
 	mux.Handle("POST /dashboard/links", a.page(a.createFromForm))
+	mux.Handle("POST /dashboard/links/{id}/delete", a.page(a.deleteFromForm))
 	mux.Handle("/dashboard/links/{id}", a.signedIn(a.panel))
 	for path, action := range map[string]string{
-		"protect": "protect", "access": "access", "invites": "invite", "invites/{invite}/withdraw": "withdraw", "remove": "remove", "revoke": "revoke",
+		"protect":                   "protect",
+		"access":                    "access",
+		"invites":                   "invite",
+		"invites/{invite}/withdraw": "withdraw",
+		"remove":                    "remove",
+		"revoke":                    "revoke",
 	} {
 		mux.Handle("/dashboard/links/{id}/"+path, a.scriptRoute(action))
 	}
 }
 
 func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) error {
-	change, err := a.readProtection(r, v)
-	if err = cmp.Or(a.allow(v.who, actionOf(change)), err); err != nil {
+	change, formErr := a.readProtection(r, v)
+	if err := a.allow(v.who, actionOf(change)); err != nil {
 		return err
+	}
+	if formErr != nil {
+		return formErr
 	}
 	domain, err := a.domainByID(r, r.PostFormValue("domain"))
 	if err != nil {
 		return err
 	}
-	l, _, err := a.create(r.Context(), draft{domain: domain, code: strings.TrimSpace(r.PostFormValue("slug")), url: r.PostFormValue("url")}, change)
+	d := draft{
+		id:     a.idOfForm(r.PostForm),
+		domain: domain,
+		code:   strings.TrimSpace(r.PostFormValue("slug")),
+		url:    r.PostFormValue("url"),
+	}
+	l, _, err := a.create(r.Context(), d, change)
+	if errors.Is(err, errSlugTaken) && d.id != "" {
+		l, err = a.linkByID(r.Context(), d.id) // this very form may have made it
+		if errors.Is(err, protect.ErrNotFound) {
+			return errSlugTaken
+		}
+	}
 	if err != nil {
 		return err
 	}
-	v.Created = "/dashboard/links/" + l.ID
-	if v.Generated == "" {
-		v.next = v.Created
+
+	page := "/dashboard/links/" + l.ID
+	if d.id == "" && !v.generated {
+		v.next = page // a script knows its own secret
+		return nil
+	}
+	v.Created = &created{
+		Page:     page,
+		ShortURL: shortURL(r, l),
+		Secret:   string(change.Password + change.PIN),
+		IsPIN:    change.PIN != "",
 	}
 	return nil
 }
 
-// readProtection adds this form's own two checkboxes to the panel's fields.
+// idOfForm gives a link the same ID each time that one form is sent, so that a double click makes
+// one link. Only the dashboard's form has the random field that this needs.
+func (a *app) idOfForm(form url.Values) string {
+	if form.Get("once") == "" {
+		return ""
+	}
+	mac := hmac.New(sha256.New, []byte(a.secret))
+	mac.Write([]byte("shortener/v1/link-id/" + form.Encode()))
+	return uuid.NewSHA1(uuid.Nil, mac.Sum(nil)).String()
+}
+
+// readProtection adds this form's own fields to the panel's.
 func (a *app) readProtection(r *http.Request, v *view) (protect.Change, error) {
 	form := r.PostForm
 	// The fields may be left out, as on the free plan, if no other could have been meant as protection.
-	if !slices.ContainsFunc(slices.Collect(maps.Keys(form)), func(field string) bool { return field != "url" && field != "slug" && field != "domain" }) {
+	isOther := func(field string) bool { return !slices.Contains([]string{"url", "slug", "domain", "once"}, field) }
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(form)), isOther) {
 		return protect.Change{Remove: true}, requireForm(r)
 	}
+
 	kind, hint := protect.Type(form.Get("protection")), form.Get("hint")
-	if form.Get("generate") != "" && form.Get("secret") == "" {
-		if v.Generated = string(protect.GeneratePassword()); kind == protect.TypePIN {
-			v.Generated = string(protect.GeneratePIN())
+	if form.Get("generate") != "" && form.Get("secret") == "" { // from a script
+		v.generated = true
+		form.Set("secret", string(protect.GeneratePassword()))
+		if kind == protect.TypePIN {
+			form.Set("secret", string(protect.GeneratePIN()))
 		}
-		form.Set("secret", v.Generated)
 	}
 	if kind == protect.TypeNone && !form.Has("from_page") {
 		form.Del("hint") // a script may give a public link a hint for later
@@ -92,8 +140,22 @@ func (a *app) readProtection(r *http.Request, v *view) (protect.Change, error) {
 	case managed != "" && managed != "off" && managed != "keep":
 		err = invalid("self_managed", "The field self_managed must be on or off.")
 	}
-	change.Remove = change.Remove && err == nil // what is refused asks for more than a plain link
+	if err != nil {
+		change.Remove = false // what is refused asks for more than a plain link
+	}
 	return change, err
+}
+
+func (a *app) deleteFromForm(_ http.ResponseWriter, r *http.Request, v *view) error {
+	if err := a.allow(v.who, api.ActionRemove); err != nil { // what any plan's owner may do
+		return err
+	}
+	l, err := a.linkByID(r.Context(), r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	v.next = "/"
+	return a.delete(r.Context(), l.Link.Link)
 }
 
 // load reads a page of links.

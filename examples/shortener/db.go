@@ -17,6 +17,8 @@ import (
 	"github.com/protect/protect/store/sqlstore"
 )
 
+// An attempt's invite has a table of its own, because replicas of earlier releases insert into attempts
+// without naming its columns.
 const schema = `
 CREATE TABLE IF NOT EXISTS settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS links (
@@ -26,6 +28,9 @@ CREATE TABLE IF NOT EXISTS links (
 CREATE TABLE IF NOT EXISTS attempts (
 	link_id TEXT NOT NULL, at BIGINT NOT NULL, outcome TEXT NOT NULL,
 	channel TEXT NOT NULL, ip TEXT NOT NULL, user_agent TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS attempt_invites (
+	link_id TEXT NOT NULL, at BIGINT NOT NULL, invite_id TEXT NOT NULL, name TEXT NOT NULL,
+	PRIMARY KEY (link_id, at));
 CREATE INDEX IF NOT EXISTS attempts_by_link ON attempts (link_id, at)`
 
 // database gives each call a deadline. The same SQL serves both dialects.

@@ -1,13 +1,18 @@
 package main
 
 import (
+	"fmt"
 	"mime"
 	"net/http"
+	"strings"
 
 	"github.com/protect/protect/api"
 )
 
-const maxFormBytes = 16 << 10
+const (
+	maxFormBytes      = 16 << 10
+	maxGuestListBytes = 256 << 10 // as the panel has it
+)
 
 var errNotAForm = &api.Error{
 	Status:  http.StatusUnsupportedMediaType,
@@ -16,15 +21,24 @@ var errNotAForm = &api.Error{
 
 // parseForm fills r.PostForm from a form in either encoding.
 func parseForm(w http.ResponseWriter, r *http.Request) error {
-	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
-	err := r.ParseForm()
-	if err == nil && mediaType(r) == "multipart/form-data" {
-		if err = r.ParseMultipartForm(maxFormBytes); err == nil && len(r.MultipartForm.File) > 0 {
-			return invalid("", "The form takes no files; send each value as text.")
-		}
+	maxBytes := int64(maxFormBytes)
+	if strings.HasSuffix(r.URL.Path, "/invites") {
+		maxBytes = maxGuestListBytes
 	}
-	if err != nil {
-		return invalid("", "The form is malformed or larger than 16 KiB.")
+	errMalformed := invalid("", fmt.Sprintf("The form is malformed or larger than %d KiB.", maxBytes>>10))
+
+	r.Body = http.MaxBytesReader(w, r.Body, maxBytes)
+	if r.ParseForm() != nil {
+		return errMalformed
+	}
+	if mediaType(r) != "multipart/form-data" {
+		return nil
+	}
+	if r.ParseMultipartForm(maxBytes) != nil {
+		return errMalformed
+	}
+	if len(r.MultipartForm.File) > 0 {
+		return invalid("", "The form takes no files; send each value as text.")
 	}
 	return nil
 }

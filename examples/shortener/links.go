@@ -40,6 +40,7 @@ type link struct {
 
 // draft is a link to create. The field names are the request's, for errors.
 type draft struct {
+	id                  string // random if empty
 	domain, code, url   string
 	expires             time.Time // zero means never
 	codeField, urlField string
@@ -65,13 +66,19 @@ func (a *app) create(ctx context.Context, d draft, change protect.Change) (link,
 		return link{}, protect.Status{}, err
 	}
 	// The INSERT decides who gets the slug. This only saves a hash.
-	if _, err := a.linkByCode(ctx, l.Domain, l.Code); !errors.Is(err, protect.ErrNotFound) {
-		return link{}, protect.Status{}, cmp.Or[error](err, errSlugTaken)
+	_, err = a.linkByCode(ctx, l.Domain, l.Code)
+	if err == nil {
+		return link{}, protect.Status{}, errSlugTaken
+	}
+	if !errors.Is(err, protect.ErrNotFound) {
+		return link{}, protect.Status{}, err
 	}
 	// The slow hash comes first, so that the transaction holds its locks briefly.
-	if l.record, err = a.gate.Prepare(ctx, change); err == nil {
-		err = a.database.transact(ctx, func(ctx context.Context, tx *sql.Tx) error { return a.insert(ctx, tx, l) })
+	l.record, err = a.gate.Prepare(ctx, change)
+	if err != nil {
+		return link{}, protect.Status{}, err
 	}
+	err = a.database.transact(ctx, func(ctx context.Context, tx *sql.Tx) error { return a.insert(ctx, tx, l) })
 	if err != nil {
 		return link{}, protect.Status{}, err
 	}
@@ -89,7 +96,9 @@ func (a *app) newLink(d draft) (l link, err error) {
 	if l.URL, err = checkURL(d.urlField, d.url); err != nil {
 		return l, err
 	}
-	l.ID, l.Domain, l.Code = uuid.NewString(), d.domain, cmp.Or(d.code, strings.ToLower(rand.Text()[:8]))
+	l.ID = cmp.Or(d.id, uuid.NewString())
+	l.Domain = d.domain
+	l.Code = cmp.Or(d.code, strings.ToLower(rand.Text()[:8]))
 	if !slugShape.MatchString(l.Code) {
 		return l, invalid(d.codeField, "A slug is 1 to 64 letters, digits, symbols, hyphens or underscores.")
 	}
@@ -117,7 +126,11 @@ func (a *app) insert(ctx context.Context, tx *sql.Tx, l link) error {
 // delete removes a link, its attempts and its record together, or none of them.
 func (a *app) delete(ctx context.Context, l protect.Link) error {
 	err := a.database.transact(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		for _, query := range []string{"DELETE FROM links WHERE id = $1", "DELETE FROM attempts WHERE link_id = $1"} {
+		for _, query := range []string{
+			"DELETE FROM links WHERE id = $1",
+			"DELETE FROM attempts WHERE link_id = $1",
+			"DELETE FROM attempt_invites WHERE link_id = $1",
+		} {
 			if _, err := tx.ExecContext(ctx, query, l.ID); err != nil {
 				return err
 			}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"crypto/rand"
 	"embed"
 	"errors"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/api"
+	"github.com/protect/protect/panel"
 )
 
 //go:embed templates
@@ -25,16 +25,23 @@ type row struct {
 	ShortURL string
 }
 
-type view struct {
-	who      role
-	next     string // where to redirect, in place of a page
-	answered bool   // the action has written the response
+// created is a link that has just been made. This is the only time that its secret is shown.
+type created struct {
+	Page, ShortURL, Secret string
+	IsPIN                  bool
+}
 
-	Nonce                          string
+type view struct {
+	who       role
+	next      string // where to redirect, in place of a page
+	answered  bool   // the action has written the response
+	generated bool   // the new link's secret was made here, so its owner has not seen it
+
+	Nonce, Once                    string
 	SignedIn, MayChange, MaySecure bool
 	Error                          string
-	Created, Generated             string // a new link's page, and its secret if that is shown once
-	Incomplete                     bool   // the links could not be read
+	Created                        *created
+	Incomplete                     bool // the links could not be read
 	Domains                        []string
 	Typed                          url.Values // a refused form's own fields
 	Protection                     template.HTML
@@ -42,32 +49,49 @@ type view struct {
 	NextPage                       uint64
 }
 
+// formAction does what a posted form asks for, and notes in the view what is to be shown.
+type formAction func(http.ResponseWriter, *http.Request, *view) error
+
+func runAction(act formAction, w http.ResponseWriter, r *http.Request, v *view) error {
+	if act == nil {
+		return nil
+	}
+	if err := parseForm(w, r); err != nil {
+		return err
+	}
+	return act(w, r, v)
+}
+
 // page runs a form's action, if there is one, and then shows the list of links.
-func (a *app) page(act func(http.ResponseWriter, *http.Request, *view) error) http.Handler {
+func (a *app) page(act formAction) http.Handler {
 	return a.api.Handle(func(w http.ResponseWriter, r *http.Request) error {
 		who := a.sessionRole(r)
 		v := &view{
-			who: who, Nonce: rand.Text(), Domains: a.domains,
+			who: who, Nonce: rand.Text(), Once: rand.Text(), Domains: a.domains,
 			SignedIn: who != stranger, MayChange: who == owner, MaySecure: a.allow(who, api.ActionSet) == nil,
 		}
-		var err error
-		if act != nil {
-			if err = parseForm(w, r); err == nil {
-				err = act(w, r, v)
-			}
-		}
+		err := runAction(act, w, r, v)
 		switch {
 		case v.answered:
 			return nil
 		case err != nil:
-			v.Typed = url.Values{"url": r.PostForm["url"], "slug": r.PostForm["slug"], "self_managed": {lastValue(r, "self_managed")}}
+			v.Typed = url.Values{
+				"url":          r.PostForm["url"],
+				"slug":         r.PostForm["slug"],
+				"domain":       r.PostForm["domain"],
+				"self_managed": {lastValue(r, "self_managed")},
+			}
 		case v.next != "":
 			http.Redirect(w, r, v.next, http.StatusSeeOther)
 			return nil
 		}
-		if v.SignedIn && v.Created == "" {
-			failure := a.load(r, v)
-			err, v.Incomplete, v.Protection = cmp.Or(err, failure), failure != nil, a.panel.Fields(r)
+		if v.SignedIn && v.Created == nil {
+			loadErr := a.load(r, v)
+			if err == nil {
+				err = loadErr
+			}
+			v.Incomplete = loadErr != nil
+			v.Protection = a.panel.FieldsWith(r, panel.FieldOptions{Nonce: v.Nonce})
 		}
 		status := http.StatusOK
 		if err != nil {
@@ -83,7 +107,7 @@ func (a *app) render(w http.ResponseWriter, r *http.Request, status int, name, n
 	h.Set("Content-Type", "text/html; charset=utf-8")
 	h.Set("Cache-Control", "no-store")
 	h.Set("Referrer-Policy", "same-origin")
-	h.Set("Content-Security-Policy", "default-src 'none'; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'; "+
+	h.Set("Content-Security-Policy", "default-src 'none'; img-src data:; base-uri 'none'; frame-ancestors 'none'; "+
 		"style-src 'nonce-"+nonce+"'; script-src 'nonce-"+nonce+"'")
 	w.WriteHeader(status)
 	if err := templates.ExecuteTemplate(w, name, data); err != nil && r.Context().Err() == nil {

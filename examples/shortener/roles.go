@@ -56,6 +56,8 @@ func (a *app) authorize(r *http.Request, action api.Action, _ api.Link) error {
 func (a *app) allow(who role, action api.Action) error {
 	switch {
 	case action == api.ActionSelfChange: // proven by the link's own token
+	case action == api.ActionView && who != stranger:
+		return nil
 	case who == stranger:
 		return api.ErrUnauthenticated
 	case who == viewer:

@@ -27,6 +27,7 @@ func TestMain(m *testing.M) {
 	if shared.stop != nil {
 		shared.stop()
 	}
+	sharedFirefox.browser.stop()
 	_ = os.RemoveAll(examplesBuilt.dir) // it is only temporary
 }
 
@@ -88,7 +89,7 @@ func startChromium(path string, extra ...chromedp.ExecAllocatorOption) (context.
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
 		// Unlike localhost, a .test name is not a secure context. No other name resolves.
-		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP * ~NOTFOUND"),
+		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND"),
 	)
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox) // Chromium will not start as root with it

@@ -40,6 +40,29 @@ func (b *tab) resendIfAsked() {
 	}
 }
 
+func TestVisitInFirefox(t *testing.T) {
+	u, s := user{driver: newFirefoxTab(t), t: t}, newPasswordSite(t)
+	u.open(s.origin + "/a")
+	u.enter("hunter3")
+	u.sees("isn’t right")
+	u.reload()
+	u.sees("needs a password")
+	assert.EqualValues(t, 1, s.guesses.Load())
+
+	u.enter(password)
+	u.sees("Arrived")
+	u.back()
+	u.sees("This link is unlocked")
+	assert.Len(t, s.take(), 1)
+
+	_, query := s.invite(protect.Invite{MaxUses: 1})
+	u.open(serve(t, losingFirstAnswer(s.handler())) + "/a" + query)
+	u.sees("opens once")
+	u.typeKeys("\t\r")
+	u.sees("Arrived")
+	assert.Equal(t, 1, s.inviteUses())
+}
+
 func TestLostAnswerBurnsNoInvite(t *testing.T) {
 	// A page as the manual had it before there were claims.
 	page := template.Must(template.New("").Parse(`<!doctype html><link rel="icon" href="data:,"><p>{{.Message}}<form method="post">

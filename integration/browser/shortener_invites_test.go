@@ -8,9 +8,6 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/cdproto/input"
-	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -21,17 +18,6 @@ func tabOfAnotherPerson(t *testing.T) *tab {
 	t.Cleanup(stop)
 	require.NoError(t, err)
 	return newTabIn(chromium, t)
-}
-
-// copyFromDashboard presses a value's Copy button, and returns what pasting then gives.
-func copyFromDashboard(b *tab, id string) string {
-	b.t.Helper()
-	button := "[data-copies=" + id + "]"
-	b.click(button)
-	require.Eventually(b.t, func() bool { return b.text(button+" span") == "Copied" }, patience, pollInterval)
-	b.fill("#invite [name=name]", kb.Backspace)
-	call(b, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: "rawKeyDown", Key: "Paste", Commands: []string{"paste"}})
-	return b.property("#invite [name=name]", "value")
 }
 
 func fetchAsMailScanner(t *testing.T, link string) {
@@ -50,11 +36,11 @@ func fetchAsMailScanner(t *testing.T, link string) {
 }
 
 func TestDashboardOneTimeInvite(t *testing.T) {
-	const name, row = `<img src=x> Auditor`, "#invites li:last-child"
+	const name, row = `<img src=x> Auditor`, ".invite"
 	owner, recipient, other := newTab(t), tabOfAnotherPerson(t), tabOfAnotherPerson(t)
 	origin, target := runShortener(t), newDestination(t)
 	link := origin + "/plans"
-	reload := func(b *tab) int { return b.load(func() { run(b, chromedp.Reload()) }) }
+	reload := func(b *tab) int { return b.open(b.url()) }
 
 	signInToDashboard(owner, origin, dashboardKey)
 	owner.fill("#create [name=url]", target.url)
@@ -62,11 +48,12 @@ func TestDashboardOneTimeInvite(t *testing.T) {
 	owner.click("#create [name=protection][value=password]")
 	owner.fill("#create [name=secret]", password)
 	owner.follow("#create .primary")
-	owner.fill("#invite [name=name]", name)
+	owner.follow("#created")
+	owner.fill("#invite-names", name)
+	owner.fill("#invite-max_uses", "1")
 	require.Equal(t, http.StatusOK, owner.follow("#invite .primary"))
 	assert.Equal(t, name, owner.text(row+" b"))
-	assert.Equal(t, owner.text("#invite-password"), copyFromDashboard(owner, "invite-password"))
-	inviteLink := copyFromDashboard(owner, "invite-link")
+	inviteLink := owner.text("#invite-link")
 	require.Contains(t, inviteLink, link+"?protect_access=")
 
 	fetchAsMailScanner(t, inviteLink)
@@ -74,8 +61,7 @@ func TestDashboardOneTimeInvite(t *testing.T) {
 	require.Empty(t, target.take())
 	reload(owner)
 	assert.NotContains(t, owner.property("html", "outerHTML"), inviteLink, "it is shown once")
-	assert.Equal(t, 1, eval[int](owner, `document.querySelectorAll("#invites li").length`), "reloading makes no second invite")
-	assert.Regexp(t, `0 of 1\s+Last opened not yet`, owner.text(row))
+	assert.Regexp(t, `(?s)Not opened yet.*0 of 1`, owner.text("#invites"))
 
 	before := time.Now().Truncate(time.Second)
 	recipient.open(inviteLink)
@@ -93,20 +79,25 @@ func TestDashboardOneTimeInvite(t *testing.T) {
 
 	call(owner, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Asia/Kolkata"})
 	reload(owner)
-	assert.Regexp(t, `Used up\s+Uses 1 of 1`, owner.text(row))
+	assert.Regexp(t, `no uses left\s+Uses 1 of 1`, owner.text(row))
 	opened, err := time.Parse(time.RFC3339, owner.property(row+" time", "dateTime"))
 	require.NoError(t, err)
 	assert.WithinRange(t, opened, before, after)
 	assert.Contains(t, owner.text(row+" time"), opened.Add(5*time.Hour+30*time.Minute).Format("3:04"), "in the viewer's zone")
 
-	owner.fill("#invite [name=name]", "Printer")
+	owner.click("#attempts summary")
+	assert.Regexp(t, `correct\s+`+name+`\s+with an invite link`, owner.text("#attempts"))
+
+	owner.fill("#invite-names", "Printer")
 	owner.follow("#invite .primary")
 	other.enter(owner.text("#invite-password"))
 	target.requireArrival(other)
 	knowsPassword := newTab(t)
 	target.unlockAndReturn(knowsPassword, link)
 
-	require.Equal(t, http.StatusOK, owner.follow(row+" button"))
+	auditor := "#invites ul:has(.tag) li"
+	owner.click(auditor + " details:last-child summary")
+	require.Equal(t, http.StatusOK, owner.follow(auditor+" .danger"))
 	assert.NotContains(t, owner.text("#invites"), "Auditor")
 	require.Equal(t, http.StatusUnauthorized, recipient.open(link))
 	require.Equal(t, http.StatusUnauthorized, recipient.open(inviteLink))

@@ -16,13 +16,14 @@ import (
 )
 
 // brokenAddresses lists the URLs, short links and IP addresses that take more than one line.
+// What is there to be copied or confirmed is left out, as it wraps so that all of it can be seen.
 const brokenAddresses = `(() => {
 	const broken = [], texts = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
 	for (let text; text = texts.nextNode();) {
 		const range = document.createRange();
 		range.selectNodeContents(text);
 		const lines = new Set([...range.getClientRects()].map(box => Math.round(box.top)));
-		if (/^(https?:\S+|\S*\/\S+|[\da-f:.]{7,})$/.test(text.data) && lines.size > 1) broken.push(text.data);
+		if (/^(https?:\S+|\S*\/\S+|[\da-f:.]{7,})$/.test(text.data) && lines.size > 1 && !text.parentNode.closest("code, .value, [popover]")) broken.push(text.data);
 	}
 	return broken;
 })()`
@@ -72,6 +73,7 @@ func TestShortenerPages(t *testing.T) {
 	for _, slug := range []string{"paused", "expired"} {
 		create(slug, "https://example.com/"+slug)
 		b.follow("#create .primary")
+		b.follow("#created")
 	}
 	change("UPDATE links SET paused = TRUE WHERE code = 'paused'; UPDATE links SET expires_at = 1 WHERE code = 'expired'")
 	check("public-link", http.StatusOK, b.open(b.url()), "This link has expired.")
@@ -79,12 +81,13 @@ func TestShortenerPages(t *testing.T) {
 	const slug = "plans-for-the-launch-of-the-new-site-in-the-second-quarter"
 	create(slug, "https://docs.example.com/spaces/marketing/launch-plan?revision=2048&view=print")
 	b.click("#create [name=protection][value=password]")
-	b.click("#create [name=generate]")
-	check("new-secret", http.StatusOK, b.follow("#create .primary"), "Copy the new secret now.")
+	b.click("[data-generates]")
+	check("new-secret", http.StatusOK, b.follow("#create .primary"), "Copy the password now.")
 	b.follow("#created")
 	linkPage := b.url()
 	for _, name := range []string{strings.Repeat("W", 100), "Print shop, second floor"} {
-		b.fill("#invite [name=name]", name)
+		b.fill("#invite-names", name)
+		b.fill("#invite-max_uses", "1")
 		b.follow("#invite .primary")
 	}
 	change("UPDATE links SET paused = TRUE WHERE code = '" + slug + "'")
@@ -94,12 +97,17 @@ func TestShortenerPages(t *testing.T) {
 	require.Equal(t, http.StatusOK, b.follow("[type=submit]"))
 	change("INSERT INTO attempts SELECT id, 1780000000000000, 'wrong', 'change_password', '2001:db8:85a3:8d3:1319:8a2e:370:7348', 'curl/8.5.0' FROM links")
 	b.open(linkPage)
-	b.fill("#invite [name=name]", "Auditor")
+	b.fill("#invite-names", "Auditor")
 	eval[string](b, element("#invite select")+`.value = "168h"`)
-	check("new-invite", http.StatusOK, b.follow("#invite .primary"), "Used up")
+	check("new-invite", http.StatusOK, b.follow("#invite .primary"), "no uses left")
 	check("access-link", http.StatusOK, b.follow("#access button"), "Copy the access link now.")
-	check("bad-input", http.StatusBadRequest, b.follow("#invite .primary"), "must be 1 to 100 characters")
+	b.fill("#invite-names", strings.Repeat("W", 101))
+	status := b.follow("#invite .primary")
+	eval[chromedp.Void](b, `document.querySelectorAll("details").forEach(folded => folded.open = true)`)
+	check("bad-input", http.StatusBadRequest, status, "must be 1 to 100 characters")
 	check("list", http.StatusOK, b.open(origin), "/demo-pin")
+	b.click("[popovertarget]")
+	checkShortenerPage(b, axe, "delete", "cannot be undone")
 	create("demo", "https://example.com/")
 	check("slug-taken", http.StatusConflict, b.follow("#create .primary"), "That slug is taken.")
 	check("no-link-page", http.StatusNotFound, b.open(origin+"/dashboard/links/unknown"), "There is no such link.")

@@ -50,4 +50,43 @@ var intendedDifferences = []difference{
 		},
 		lasts: true,
 	},
+	{
+		reason: "the panel sets no cookie, and its forms may be redirected to a sign-in page on another origin",
+		explain: func(request exchange.Request, was, _ *exchange.Result) bool {
+			if !strings.HasPrefix(request.Target, "/manage/") {
+				return false
+			}
+			was.Cookies = nil
+			for i, header := range was.Headers {
+				was.Headers[i] = strings.TrimSuffix(header, "; form-action 'self'")
+			}
+			return true
+		},
+	},
+	{
+		reason: "the panel tells old browsers too that only its own origin may frame it",
+		explain: func(request exchange.Request, was, is *exchange.Result) bool {
+			at := slices.Index(is.Headers, "X-Frame-Options: SAMEORIGIN")
+			if at < 0 || len(was.Headers) != len(is.Headers) {
+				return false
+			}
+			was.Headers[at] = is.Headers[at]
+			return true
+		},
+	},
+	{
+		reason: "the panel ignores the field newest, as a form that is sent twice now gets the same invites",
+		explain: func(request exchange.Request, was, _ *exchange.Result) bool {
+			return strings.Contains(request.Body, "&newest=") && was.Status == http.StatusConflict
+		},
+		lasts: true,
+	},
+	{
+		reason: "a chat's preview bot does not open an access link, and the token that it brings is not looked at",
+		explain: func(request exchange.Request, _, is *exchange.Result) bool {
+			return request.Agent == "preview" && strings.Contains(request.Target, "protect_access=") &&
+				!slices.ContainsFunc(is.Events, func(event string) bool { return strings.Contains(event, "access_link") })
+		},
+		lasts: true,
+	},
 }

@@ -13,9 +13,13 @@ func testFoldedSecrets(t *testing.T, release *Release, b Backend) {
 	old, cfg := release.Start(t, b, protect.Limits{}), b.Open(t)
 	cfg.HashEveryTime = true
 	gate := newGate(t, cfg)
-	for set, lookAlike := range map[protect.Secret]protect.Secret{
-		"tom\u2019s\u2014party": "tom's-party", "hunter2\u200b": "hunter2", "open2026!": "\uff4fpen2026\uff01", "\u2122": "(tm)",
-	} {
+	lookAlikes := map[protect.Secret]protect.Secret{
+		"tom\u2019s\u2014party": "tom's-party", "hunter2\u200b": "hunter2", "open2026!": "\uff4fpen2026\uff01", "abc\u2122": "abc(tm)",
+	}
+	if !release.HasClaims {
+		lookAlikes["\u2122"] = "(tm)" // later releases find it too short to set
+	}
+	for set, lookAlike := range lookAlikes {
 		link := linkNamed(string(lookAlike))
 		old.Protect(link, protect.Protection{Password: set})
 		assert.NoError(t, verify(t, gate, link, guess(set)))

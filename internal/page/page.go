@@ -25,7 +25,7 @@ var (
 var pageTemplate = parseTemplate()
 
 func parseTemplate() *template.Template {
-	page := template.Must(template.New("page.html").Parse(unindent(pageHTML)))
+	page := template.Must(template.New("page.html").Funcs(TemplateFuncs).Parse(unindent(pageHTML)))
 	template.Must(page.New("page.css").Parse(unindent(pageCSS)))
 	template.Must(page.New("page.js").Parse(unindent(pageJS)))
 	return page
@@ -51,11 +51,12 @@ type Page struct {
 	Hint            string
 	Classification  protect.Classification
 	Message, Notice string
-	Rejected        bool // the message is about what the visitor sent
-	Invite          bool // the form is one button
-	Unlocked        bool // so is this one, for a visitor who is in
-	HasInvites      bool // a PIN's field must take an invite's password too
-	Card            bool // it is for a chat's preview, and has no form
+	Rejected        bool   // the message is about what the visitor sent
+	Invite          bool   // the form is one button
+	Unlocked        bool   // so is this one, for a visitor who is in
+	HasInvites      bool   // a PIN's field must take an invite's password too
+	Card            bool   // it is for a chat's preview, and has no form
+	Autocomplete    string // of the secret's field
 	Nonce           string
 }
 

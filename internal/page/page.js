@@ -56,6 +56,11 @@ form.addEventListener("submit", () => {
   setHistoryEntry(address.replace(/(\?[^#]*)?(?=#|$)/, query => query + (query ? "&" : "?") + "protect_back"));
 });
 
+// Under a service worker, Firefox's Back shows the page as it was left, and does not ask for it.
+addEventListener("pageshow", event => {
+  if (event.persisted && /[?&]protect_back$/.test(location.search)) location.reload();
+});
+
 if (secret) {
   const show = byId("show");
   const reveal = visible => {
@@ -76,6 +81,24 @@ if (secret) {
     reveal(false);
     setTimeout(forget); // once the browser has read the form
   });
+
+  // Firefox, which alone is given "new-password", would offer to save the secret over the site's own
+  // login. It looks at the field just before the submit event. So the field is emptied at the click,
+  // and the secret is put straight into the request.
+  if (secret.autocomplete == "new-password") {
+    let typed = "";
+    send.addEventListener("click", event => {
+      if (event.defaultPrevented || !secret.value) return;
+      typed = secret.value;
+      secret.value = "";
+      form.noValidate = true;
+    });
+    form.addEventListener("formdata", event => {
+      if (typed) event.formData.set(secret.name, typed);
+      typed = "";
+      form.noValidate = false;
+    });
+  }
 
   // The focus stays in the field, so that Enter submits and a phone's keyboard stays up.
   form.addEventListener("mousedown", event => {

@@ -2,6 +2,7 @@ package page
 
 import (
 	"cmp"
+	"html/template"
 	"net/http"
 )
 
@@ -14,8 +15,6 @@ type Security struct {
 	FrameAncestors string
 	// OwnFiles is for a host's own page, which may load images, fonts and style sheets from its origin.
 	OwnFiles bool
-	// OwnForms keeps the page's forms from leading to another origin.
-	OwnForms bool
 }
 
 // SetHeaders declares a response to be an HTML page, and confines it.
@@ -24,33 +23,36 @@ func (s Security) SetHeaders(h http.Header) {
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Content-Security-Policy", s.contentSecurityPolicy())
 	// Under no-referrer, a form would be sent with "Origin: null". Over plain HTTP that header is all
-	// that shows where the form came from, so it would be refused as another site's.
+	// that shows where the form came from, so it would be refused as another site's. Our own pages
+	// repeat this in a meta element, which wins over a header that a proxy adds.
 	h.Set("Referrer-Policy", "same-origin")
-
-	// For old browsers. This header cannot name other origins.
-	switch s.FrameAncestors {
-	case "":
-		h.Set("X-Frame-Options", "DENY")
-	case "'self'":
-		if s.OwnForms {
-			h.Set("X-Frame-Options", "SAMEORIGIN")
-		}
+	if s.FrameAncestors == "" {
+		h.Set("X-Frame-Options", "DENY") // for old browsers
 	}
 }
 
+// contentSecurityPolicy has no form-action. Browsers apply that to the redirects after a post too,
+// such as to a link's destination, or to a sign-in page on another origin.
 func (s Security) contentSecurityPolicy() string {
-	images, ownFiles, ownForms := "data:", "", ""
+	images, ownFiles := "data:", ""
 	if s.OwnFiles || s.Look.Logo != "" {
 		images += " 'self'" + s.Look.logoOrigin
 	}
 	if s.OwnFiles {
 		ownFiles = " 'self'; font-src 'self'"
 	}
-	if s.OwnForms {
-		ownForms = "; form-action 'self'"
-	}
 	return "default-src 'none'; base-uri 'none'; frame-ancestors " + cmp.Or(s.FrameAncestors, "'none'") +
 		"; img-src " + images +
 		"; script-src 'nonce-" + s.Nonce + "'" +
-		"; style-src 'nonce-" + s.Nonce + "'" + ownFiles + ownForms
+		"; style-src 'nonce-" + s.Nonce + "'" + ownFiles
+}
+
+// TemplateFuncs are for the templates of both pages.
+//
+// Cloudflare replaces each e-mail address in a page, such as in a hint or an invite's name, and adds a
+// script to restore it. Our policy blocks that script. Cloudflare leaves alone what is between these
+// two comments, which html/template would drop if they were written in the template itself.
+var TemplateFuncs = template.FuncMap{
+	"keepEmails":    func() template.HTML { return "<!--email_off-->" },
+	"endKeepEmails": func() template.HTML { return "<!--/email_off-->" },
 }

@@ -39,6 +39,10 @@ func permitsCaching(name string) bool {
 	return false
 }
 
+// List returns a header whose value is a list, as one line. Some proxies, and AWS Lambda's adapters,
+// put each element on a line of its own.
+func List(r *http.Request, name string) string { return strings.Join(r.Header[name], ",") }
+
 // Bearer returns the request's Bearer token, or "".
 func Bearer(r *http.Request) protect.Secret {
 	const scheme = "Bearer "

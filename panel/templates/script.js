@@ -1,29 +1,16 @@
-const all = selector => document.querySelectorAll(selector);
+const root = document;
+{{template "inputs.js" .}}
 
-for (const time of all("time")) {
+for (const time of document.querySelectorAll("time")) {
   time.textContent = new Date(time.dateTime).toLocaleString([], {dateStyle: "medium", timeStyle: "short"});
 }
 
-for (const button of all("[data-copies]")) {
-  button.hidden = false;
-  button.onclick = async () => {
-    const value = document.getElementById(button.dataset.copies);
-    getSelection().selectAllChildren(value);
-    // Over plain HTTP there is no navigator.clipboard.
-    const copied = await navigator.clipboard?.writeText(value.textContent).then(() => true, () => false) || document.execCommand("copy");
-    for (const other of all("[data-copies]")) other.firstChild.textContent = other == button && copied ? {{.Say "copied"}} : {{.Say "copy"}};
-  };
-}
+// A browser may keep the page for its Back button. A secret must not wait there for the next person.
+onpagehide = () => {
+  for (const secret of document.querySelectorAll("[name=secret]")) secret.value = "";
+};
 
-for (const button of all("#show")) {
-  const secret = button.form.elements.secret;
-  const reveal = on => { secret.type = on ? "text" : "password"; button.ariaPressed = on };
-  button.hidden = false;
-  button.onclick = () => reveal(secret.type == "password");
-  onpagehide = () => { secret.value = ""; reveal(false) };
-}
-
-// A second press would be refused, and its answer would hide what the first shows once.
+// A second press would be refused as stale, and the owner would not see that the first one was saved.
 let sent = -Infinity;
 onpageshow = () => sent = -Infinity;
 onsubmit = event => {
@@ -31,5 +18,6 @@ onsubmit = event => {
   else sent = event.timeStamp;
 };
 
-// A reload then asks for the page, and does not post again.
-history.replaceState(null, "");
+// A reload then asks for the page, and does not post again. New invites are the exception:
+// posting their form again makes no more of them, and shows the same ones.
+if (!document.getElementById("guests")) history.replaceState(null, "");

@@ -1,0 +1,124 @@
+package panel
+
+import (
+	"net/http"
+
+	"github.com/protect/protect"
+)
+
+// form is one of the page's forms, named by its action.
+type form struct {
+	*view
+	Action string
+	Invite protect.Invite // that it is about, if any
+}
+
+// Form returns the one for an action.
+func (v *view) Form(action string) form { return form{view: v, Action: action} }
+
+// FormFor returns the one for an action on an invite.
+func (v *view) FormFor(action string, invite protect.Invite) form {
+	return form{view: v, Action: action, Invite: invite}
+}
+
+// Once is the value of the form's onceField.
+func (f form) Once() string {
+	if f.Action == "extend" {
+		return f.showing.withInvite(f.Invite).String()
+	}
+	return f.showing.String()
+}
+
+// Returned reports whether this form was posted, and comes back to its owner unsaved.
+func (f form) Returned() bool {
+	if f.posted != f.Action {
+		return false
+	}
+	return f.Invite.ID == "" || f.Invite.ID == f.typed.Get("invite")
+}
+
+// Typed reports whether the form came back with a field of that name.
+func (f form) Typed(name string) bool { return f.Returned() && f.typed.Has(name) }
+
+// NeedsRetyping reports whether the form comes back without the new secret that it had.
+func (f form) NeedsRetyping() bool { return f.keepsTyping() && triesNewSecret(f.typed) }
+
+// keepsTyping is false for a stale form, which shows what is stored. The invite form shows nothing
+// that is stored, and a long list of names is not to be lost.
+func (f form) keepsTyping() bool {
+	return f.Returned() && (f.refusal.status != http.StatusConflict || f.Action == "invite")
+}
+
+// maxEchoed bounds a value that is sent back, in characters. Only a list of names has use for more.
+const maxEchoed = 1000
+
+// value is what the owner changed a field to, if the form has come back. Otherwise it is what is stored.
+func (f form) value(name, stored string) string {
+	if !f.keepsTyping() || len(f.typed[name]) == 0 {
+		return stored
+	}
+	typed := lastValue(f.typed, name)
+	edited, err := f.shown.edited(name, typed, stored)
+	if err != nil || !edited {
+		return stored
+	}
+	if name == "names" {
+		return typed
+	}
+	characters := 0
+	for i := range typed {
+		if characters == maxEchoed {
+			return typed[:i]
+		}
+		characters++
+	}
+	return typed
+}
+
+// field is one input of a form.
+type field struct {
+	form
+	Name, ID     string
+	Label, Help  string // names of phrases
+	Value, Error string
+	Options      []string // both values and the names of their phrases
+}
+
+// Field returns an input whose stored or default value is given.
+func (f form) Field(name, label, help, stored string) field {
+	in := field{form: f, Name: name, ID: f.Action + "-" + name, Label: label, Help: help}
+	if f.Invite.ID != "" {
+		in.ID += "-" + f.Invite.ID
+	}
+	isAtFault := f.refusal.field == name || f.refusal.field == "ttl" && name == "expires_in"
+	if f.Returned() && isAtFault {
+		in.Error = f.explain(f.refusal)
+	}
+
+	switch {
+	case name == "secret":
+		in.Value = string(f.Done.Draft) // what was typed is never sent back
+	case name == "protection" && in.Error != "":
+		in.Value = "" // the secret is gone, so "public" must be chosen anew
+	case name == "hint" && f.refusal == errHintReveals:
+		in.Value = stored // it has the secret in it
+	default:
+		in.Value = f.value(name, stored)
+	}
+	return in
+}
+
+// Of gives the field its options.
+func (in field) Of(options ...string) field { return in.OfAll(options) }
+
+// OfAll is Of for a list that the template has been given.
+func (in field) OfAll(options []string) field {
+	in.Options = options
+	return in
+}
+
+// SelfManaged reports whether that box is ticked.
+func (f form) SelfManaged() bool { return f.value("self_managed", selfManagedText(*f.Status)) == "on" }
+
+// MaxUses is the limit of the form's invite, as its field shows it.
+func (f form) MaxUses() string { return maxUsesText(f.Invite) }

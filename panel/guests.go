@@ -1,0 +1,124 @@
+package panel
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/internal/fold"
+)
+
+// guest is an invite that has just been made, with what to send to its recipient.
+type guest struct {
+	protect.Invite
+	Address, Password string
+}
+
+// GuestRows returns the new invites as a spreadsheet takes them from the clipboard: a heading, and then
+// a line for each, with tabs between the cells.
+func (v *view) GuestRows() string {
+	rows := []string{v.text["invite.name"] + "\t" + v.text["invite.link"] + "\t" + v.text["invite.password"]}
+	for _, g := range v.Done.Guests {
+		rows = append(rows, asText(g.Name)+"\t"+g.Address+"\t"+g.Password)
+	}
+	return strings.Join(rows, "\n")
+}
+
+// formulaStart matches where a spreadsheet could begin a formula. A quotation mark at the start would be
+// dropped, and what follows it read instead. Some programs also end a cell at a comma or a semicolon.
+var formulaStart = regexp.MustCompile(`(^)(["=+\-@＝＋－＠])|([,;] ?)("*[=+\-@＝＋－＠])`)
+
+// asText puts an apostrophe, which makes a cell plain text, in front of anything that could be a formula.
+func asText(name string) string {
+	return formulaStart.ReplaceAllString(fold.Line(name), "$1$3'$2$4")
+}
+
+// tagLength is how many characters of an invite's ID tell it from others of the same name.
+const tagLength = 4
+
+// Tag is empty unless another of the link's invites has the same name.
+func (v *view) Tag(invite protect.Invite) string {
+	isNamesake := func(other protect.Invite) bool { return other.Name == invite.Name && other.ID != invite.ID }
+	if !slices.ContainsFunc(v.Invites, isNamesake) {
+		return ""
+	}
+	return "#" + invite.ID[:min(tagLength, len(invite.ID))]
+}
+
+// inviteGroup is the invites that have been opened, or those that have not.
+type inviteGroup struct {
+	Label   string // the name of a phrase
+	Invites []protect.Invite
+	Folded  bool
+}
+
+// maxUnfolded is the longest group that starts unfolded. More would push the rest of the page out of reach.
+const maxUnfolded = 8
+
+// InviteGroups returns the groups that have any invites.
+func (v *view) InviteGroups() []inviteGroup {
+	unopened := inviteGroup{Label: "invites.unopened"}
+	opened := inviteGroup{Label: "invites.opened"}
+	for _, invite := range v.Invites {
+		if invite.Uses == 0 {
+			unopened.Invites = append(unopened.Invites, invite)
+		} else {
+			opened.Invites = append(opened.Invites, invite)
+		}
+	}
+	var groups []inviteGroup
+	for _, group := range []inviteGroup{unopened, opened} {
+		hasPosted := slices.ContainsFunc(group.Invites, func(i protect.Invite) bool { return i.ID == v.typed.Get("invite") })
+		group.Folded = len(group.Invites) > maxUnfolded && !hasPosted
+		if len(group.Invites) > 0 {
+			groups = append(groups, group)
+		}
+	}
+	return groups
+}
+
+// OpenedSummary says how many of the invites have been opened.
+func (v *view) OpenedSummary() (string, error) {
+	opened := 0
+	for _, invite := range v.Invites {
+		if invite.Uses > 0 {
+			opened++
+		}
+	}
+	summary, err := v.Count("invites.summary", opened)
+	return fill(summary, "{total}", len(v.Invites)), err
+}
+
+// UseExplained says what one use of an invite gives.
+func (v *view) UseExplained() (string, error) {
+	lifetime, err := v.Duration(v.unlockLifetime)
+	return strings.ReplaceAll(v.text["invite.uses.about"], "{lifetime}", lifetime), err
+}
+
+// Expired reports whether an invite has.
+func (*view) Expired(i protect.Invite) bool {
+	return !i.ExpiresAt.IsZero() && !time.Now().Before(i.ExpiresAt)
+}
+
+// UsedUp reports whether an invite has no uses left.
+func (*view) UsedUp(i protect.Invite) bool { return i.MaxUses > 0 && i.Uses >= i.MaxUses }
+
+// OneMore is the limit that gives a used-up invite one more use.
+func (*view) OneMore(i protect.Invite) int { return i.Uses + 1 }
+
+// lifetimes are the choices for an expiry. Each is also the name of its phrase.
+var lifetimes = []string{"1h", "24h", "168h", "720h"}
+
+// LaterExpiries returns the choices that do not shorten an invite.
+func (*view) LaterExpiries(i protect.Invite) []string {
+	choices := []string{keepExpiry}
+	for _, choice := range lifetimes {
+		expiresAt, err := parseExpiry(choice)
+		if err == nil && expiresAt.After(i.ExpiresAt) {
+			choices = append(choices, choice)
+		}
+	}
+	return append(choices, "")
+}
