@@ -30,8 +30,9 @@ type GuestList struct {
 	// [Status.Epoch]. So the invites open only the protection that their maker has seen.
 	IfEpoch string
 	// RequestID, if set, makes it safe to send a request twice. A later call with the same RequestID,
-	// Names and MaxUses makes nothing. It returns what is left of the first call's invites, with their
-	// passwords and tokens. Give 26 or more random characters, as from [crypto/rand.Text].
+	// Names and MaxUses returns those of the first call's invites that still exist, with their passwords
+	// and tokens. Only if none does are they made anew. ExpiresAt is not compared.
+	// Give 26 or more random characters, as from [crypto/rand.Text].
 	RequestID Secret
 }
 
@@ -92,10 +93,8 @@ func (l GuestList) clean() (GuestList, error) {
 	if len(l.Names) == 0 {
 		return GuestList{}, badNameLength()
 	}
-	if len(l.Names) > invites.Max {
-		return GuestList{}, tooManyInvites(invites.Max)
-	}
-	l.Names = slices.Clone(l.Names)
+	// One name too many is enough to be refused, once the record shows how many there is room for.
+	l.Names = slices.Clone(l.Names[:min(len(l.Names), invites.Max+1)])
 	for i, typed := range l.Names {
 		name, err := cleanInviteName(typed)
 		if input, ok := errors.AsType[*InputError](err); ok {
@@ -163,7 +162,7 @@ func (r *Record) addInvites(added []invites.Stored) error {
 type inviteSecrets struct{ key []byte }
 
 func (p *passes) inviteSecrets(link Link, list *GuestList) inviteSecrets {
-	// Only the last part can have a line break, so the parts cannot run into each other.
+	// Only RequestID can contain a newline, and it comes last, so different requests never join to one text.
 	names := strings.Join(list.Names, "\t")
 	request := strings.Join([]string{strconv.Quote(link.ID), names, strconv.Itoa(list.MaxUses), string(list.RequestID)}, "\n")
 	return inviteSecrets{key: hkdf.Extract(sha256.New, []byte(request), p.keys().guestList)}

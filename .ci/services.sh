@@ -7,6 +7,8 @@ install_packages() {
 		fail2ban-regex:fail2ban firefox-esr:firefox-esr; do
 		command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
 	done
+	# fail2ban reads journald through this.
+	/usr/bin/python3 -c 'import systemd.journal' 2>/dev/null || missing+=(python3-systemd)
 	if ((${#missing[@]})); then
 		apt-get update -qq
 		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${missing[@]}" >/dev/null

@@ -113,6 +113,23 @@ paths:
     parameters:
       - {name: id, in: path, required: true, description: The link's ID, schema: {type: string}}
       - {name: invite, in: path, required: true, description: The invite's ID, schema: {type: string}}
+    patch:
+      operationId: extendInvite
+      summary: Give an invite a later expiry or more uses
+      security: [{apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/InviteExtension'}}}
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Invite'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
     delete:
       operationId: withdrawInvite
       summary: End an invite's password, link, cookies and tokens
@@ -250,6 +267,20 @@ paths:
         '413': {$ref: '#/components/responses/LoginRefused'}
         '429': {$ref: '#/components/responses/RetryLater'}
         '503': {$ref: '#/components/responses/RetryLater'}
+  /api/link-protection/{id}:
+    parameters: [{name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: readProtection
+      summary: Read a link's protection, as its owner
+      security: [{apiKey: []}]
+      responses:
+        '200':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/Protection'}}}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-lockouts/{id}:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
     get:
@@ -369,6 +400,13 @@ components:
         name: {type: string, minLength: 1, maxLength: 100}
         ttl_seconds: {type: integer, minimum: 1, maximum: 34560000, description: If absent it never expires}
         max_uses: {type: integer, minimum: 1, maximum: 2147483647, description: If absent there is no limit}
+    InviteExtension:
+      type: object
+      additionalProperties: false
+      description: An absent field stays as it is, and null lifts its limit. Neither may be stricter than before.
+      properties:
+        ttl_seconds: {type: integer, minimum: 1, maximum: 34560000, nullable: true, description: Counted from now}
+        max_uses: {type: integer, minimum: 1, maximum: 2147483647, nullable: true, description: The new total}
     Invite:
       type: object
       required: [id, name, uses, max_uses, created_at, expires_at, first_used_at, last_used_at]

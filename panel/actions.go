@@ -11,19 +11,21 @@ import (
 var actions = map[string]struct {
 	needs Action // any one of these
 	take  func(*request, protect.Status) (result, error)
+	// forScripts marks an action for which the page has no form.
+	forScripts bool
 }{
-	"save":     {SetSecret | Edit, (*request).save},
-	"remove":   {Remove, (*request).remove},
-	"revoke":   {Revoke, (*request).revoke},
-	"invite":   {Invite, (*request).invite},
-	"extend":   {Invite, (*request).extend},
-	"withdraw": {Withdraw, (*request).withdraw},
-	"access":   {GrantAccess, (*request).grantAccess},
-	"clear":    {Lockouts, (*request).clearLockouts},
+	"save":     {needs: SetSecret | Edit, take: (*request).save},
+	"remove":   {needs: Remove, take: (*request).remove},
+	"revoke":   {needs: Revoke, take: (*request).revoke},
+	"invite":   {needs: Invite, take: (*request).invite},
+	"extend":   {needs: Invite, take: (*request).extend},
+	"withdraw": {needs: Withdraw, take: (*request).withdraw},
+	"access":   {needs: GrantAccess, take: (*request).grantAccess},
+	"clear":    {needs: Lockouts, take: (*request).clearLockouts},
 
-	// The page has no form for these two, each of which does half of "save". Scripts post them.
-	"secret": {SetSecret, (*request).setSecret},
-	"edit":   {Edit, (*request).edit},
+	// Each of these does half of "save".
+	"secret": {needs: SetSecret, take: (*request).setSecret, forScripts: true},
+	"edit":   {needs: Edit, take: (*request).edit, forScripts: true},
 }
 
 // result is what the page says after an action.

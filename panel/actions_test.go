@@ -2,6 +2,7 @@ package panel_test
 
 import (
 	"errors"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -30,7 +31,7 @@ func TestWhatIsShownOnceIsAWholeAddress(t *testing.T) {
 	assert.NoError(t, err)
 	assert.NoError(t, o.try(made.shown("invite-password")))
 	assert.WithinDuration(t, time.Now().Add(24*time.Hour), o.invites()[0].ExpiresAt, time.Hour)
-	assert.Regexp(t, `(?s)Auditor.*Came, no uses left.*2 of 2`, o.get(200).html)
+	assert.Regexp(t, `(?s)Auditor.*Opened, no uses left.*2 of 2`, o.get(200).html)
 }
 
 func TestWhatIsShownOnceSurvivesAFaultAfterTheAction(t *testing.T) {
@@ -78,6 +79,23 @@ func TestBadInputIsExplainedBesideItsField(t *testing.T) {
 	}
 	assert.NoError(t, o.try(password))
 	assert.Empty(t, o.invites())
+}
+
+func TestScriptThatReusesAPagesFields(t *testing.T) {
+	o := newOwner(t, panel.Config{SelfManaged: true})
+	page := o.get(200).form("save", "")
+	post := func(status int, once, typed string) {
+		form, err := url.ParseQuery(typed + "&epoch=" + page.Get("epoch") + "&once=" + once)
+		require.NoError(t, err)
+		o.post(status, form)
+	}
+	post(200, page.Get("once"), "do=edit&self_managed=on")
+	post(409, page.Get("once"), "do=edit&self_managed=off")
+
+	for range 2 {
+		post(200, strings.Repeat("A", 26), "do=invite&name=Guest")
+	}
+	assert.Len(t, o.invites(), 2)
 }
 
 func TestScriptsKeepTheirFields(t *testing.T) {

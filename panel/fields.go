@@ -3,6 +3,7 @@ package panel
 import (
 	"cmp"
 	"html/template"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -46,7 +47,7 @@ func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML 
 		Offers:  offers{Classification: !p.cfg.HideClassification},
 		NewKind: cmp.Or(options.Kind, protect.TypeNone),
 	}
-	if r.Method == http.MethodPost && parseForm(nil, r, maxHostFormBytes) == nil && hasOurFields(r.PostForm) {
+	if r.Method == http.MethodPost && parseForm(nil, r, maxHostFormBytes) == nil && p.hasOurFields(r.PostForm) {
 		v.posted = fieldsForm
 		v.typed = r.PostForm
 		if _, err := p.readFields(r); err != nil {
@@ -64,7 +65,10 @@ func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML 
 	return template.HTML(html.String()) //nolint:gosec // html/template has escaped it
 }
 
-func hasOurFields(form url.Values) bool {
+func (p *Panel) hasOurFields(form url.Values) bool {
+	if p.cfg.FieldsOptional && (isFilled(form, "password") || isFilled(form, "pin")) {
+		return true
+	}
 	return slices.ContainsFunc([]string{"protection", "secret", "hint"}, form.Has)
 }
 
@@ -188,24 +192,26 @@ func (p *Panel) readKind(r *http.Request, secretField string) (protect.Type, err
 // mayHaveMeantProtection reports whether a request could have one of our fields where it is not read:
 // in a body that is no form, in the query, as a file, or in another letter case.
 func mayHaveMeantProtection(r *http.Request) bool {
-	if r.ContentLength != 0 && len(r.PostForm) == 0 && r.MultipartForm == nil {
+	var files []string
+	if r.MultipartForm != nil {
+		files = slices.Collect(maps.Keys(r.MultipartForm.File))
+	}
+	bodyIsUnread := r.ContentLength != 0 && len(r.PostForm) == 0 && len(files) == 0
+	if bodyIsUnread || slices.ContainsFunc(files, isOurField) {
 		return true
 	}
-	isOurs := func(name string) bool { return slices.Contains(fieldNames, strings.ToLower(strings.TrimSpace(name))) }
 	for name := range r.Form { // the query too
-		if isOurs(name) && isFilled(r.Form, name) {
-			return true
-		}
-	}
-	if r.MultipartForm == nil {
-		return false
-	}
-	for name := range r.MultipartForm.File {
-		if isOurs(name) {
+		// curl labels JSON as a form, and all of it is then taken for one field's name.
+		isJSON := strings.Contains(name, `{`)
+		if isJSON || isOurField(name) && isFilled(r.Form, name) {
 			return true
 		}
 	}
 	return false
+}
+
+func isOurField(name string) bool {
+	return slices.Contains(fieldNames, strings.ToLower(strings.TrimSpace(name)))
 }
 
 // isFilled looks at every value of a field, as a form may repeat one.

@@ -74,8 +74,9 @@ func TestFieldsKeepWhatWasTypedAndSayWhatIsWrong(t *testing.T) {
 	assert.Regexp(t, `(?s)value="pin" required checked.*id="protect-secret-error"><strong>The PIN must.*value="&lt;b&gt;".*value="work" selected`, again)
 	assert.NotContains(t, again, "sesame")
 
-	for _, form := range []string{"secret=sesame", "protection=none&secret=sesame"} {
+	for _, form := range []string{"secret=sesame", "protection=none&secret=sesame&hint=sesame"} {
 		again = string(p.Fields(postOf(strings.NewReader(form))))
+		assert.NotContains(t, again, "sesame")
 		assert.Contains(t, again, "protect-protection-error")
 		assert.NotContains(t, again, "required checked", "or sending it again, now without the secret, would make a public link")
 	}
@@ -100,17 +101,28 @@ func TestOptionalFields(t *testing.T) {
 	inQuery.URL.RawQuery = "password=hunter2"
 	asJSON := postOf(strings.NewReader(`{"password":"hunter2"}`))
 	asJSON.Header.Set("Content-Type", "application/json")
+	streamed := uploadOf(t, "file", 7, withPIN)
+	_, err := streamed.MultipartReader()
+	require.NoError(t, err)
+	rendered := postOf(strings.NewReader("url=x&password=50%off"))
+	p.Fields(rendered)
 	for name, r := range map[string]*http.Request{
-		"in the query":     inQuery,
-		"as JSON":          asJSON,
-		"as a file":        uploadOf(t, "password", 7, nil),
-		"in capitals":      postOf(strings.NewReader("Password=hunter2")),
-		"malformed":        postOf(strings.NewReader("url=x&password=100%")),
-		"of no known kind": postOf(strings.NewReader("secret=hunter2")),
-		"only a hint":      postOf(strings.NewReader("hint=Cave")),
+		"in a form that the host reads as a stream": streamed,
+		"malformed, after Fields has read it":       rendered,
+		"as JSON from curl":                         postOf(strings.NewReader(`{"url":"x","password":"hunter2"}`)),
+		"in the query":                              inQuery,
+		"as JSON":                                   asJSON,
+		"as a file":                                 uploadOf(t, "password", 7, nil),
+		"in capitals":                               postOf(strings.NewReader("Password=hunter2")),
+		"malformed":                                 postOf(strings.NewReader("url=x&password=100%")),
+		"of no known kind":                          postOf(strings.NewReader("secret=hunter2")),
+		"only a hint":                               postOf(strings.NewReader("hint=Cave")),
 	} {
 		_, err := p.Change(r)
 		assert.Error(t, err, name)
+	}
+	for _, form := range []string{"url=x&password=a", "url=x&password=hunter2"} {
+		assert.NotContains(t, p.Fields(postOf(strings.NewReader(form))), `value="none" required checked`, form)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/fold"
 )
 
 // form is one of the page's forms, named by its action.
@@ -26,7 +27,12 @@ func (f form) Once() string {
 	if f.Action == "extend" {
 		return f.showing.withInvite(f.Invite).String()
 	}
-	return f.showing.String()
+	showing := f.showing
+	// A write can land and still be reported as failed. Trying again must then find the same invites.
+	if f.Action == "invite" && f.Returned() && f.shown.digests != nil {
+		showing.formID = f.shown.formID
+	}
+	return showing.String()
 }
 
 // Returned reports whether this form was posted, and comes back to its owner unsaved.
@@ -65,6 +71,10 @@ func (f form) value(name, stored string) string {
 	if name == "names" {
 		return typed
 	}
+	return clip(typed)
+}
+
+func clip(typed string) string {
 	characters := 0
 	for i := range typed {
 		if characters == maxEchoed {
@@ -98,14 +108,25 @@ func (f form) Field(name, label, help, stored string) field {
 	switch {
 	case name == "secret":
 		in.Value = string(f.Done.Draft) // what was typed is never sent back
-	case name == "protection" && in.Error != "":
-		in.Value = "" // the secret is gone, so "public" must be chosen anew
-	case name == "hint" && f.refusal == errHintReveals:
-		in.Value = stored // it has the secret in it
+	case name == "protection" && f.mustChooseKind(in):
+		in.Value = ""
+	case name == "hint" && f.hintHasSecret():
+		in.Value = stored
 	default:
 		in.Value = f.value(name, stored)
 	}
 	return in
+}
+
+// mustChooseKind reports whether a form comes back with no kind selected. The typed secret is not
+// sent back, so with Public selected, sending the form again would make a public link.
+func (f form) mustChooseKind(kind field) bool {
+	return kind.Error != "" || f.Action == fieldsForm && f.Returned() && !f.typed.Has("protection")
+}
+
+func (f form) hintHasSecret() bool {
+	secret, _, _ := readSecret(f.typed) // with two different secrets, the form is no browser's
+	return fold.Reveals(clip(f.typed.Get("hint")), clip(string(secret)))
 }
 
 // Of gives the field its options.

@@ -22,8 +22,8 @@ func (s *request) invite(status protect.Status) (result, error) {
 		return result{}, err
 	}
 	list := protect.GuestList{MaxUses: maxUses, ExpiresAt: expiresAt, IfEpoch: status.Epoch()}
-	if len(s.shown.formID) >= formIDLength {
-		list.RequestID = protect.Secret(s.shown.formID)
+	if s.shown.digests != nil { // a script may send the same word with every request
+		list.RequestID = protect.Secret(s.shown.formID + s.form.Get("expires_in"))
 	}
 
 	var lines []int

@@ -1,6 +1,8 @@
 package panel_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/url"
@@ -58,6 +60,20 @@ func TestOnePressInvitesAGuestList(t *testing.T) {
 	assert.NotContains(t, later+o.log.String(), rows[7][2])
 }
 
+func TestTryingAgainAfterALostWriteMakesNoSecondSet(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	form := o.get(200).form("invite", names("Ada\nBo"))
+	first := o.post(200, form).rows() // as if the store had made this write, and then timed out
+	o.store.Before("Get", func(context.Context) error {
+		o.store.Fail("Get", nil)
+		return errors.New("down")
+	})
+	assert.Equal(t, first, o.post(200, o.post(503, form).form("invite", names("Ada\nBo"))).rows())
+
+	form.Set("expires_in", "1h")
+	assert.NotEqual(t, first, o.post(200, form).rows(), "another expiry is another request")
+}
+
 func TestPastedListIsCleaned(t *testing.T) {
 	for name, c := range map[string]struct {
 		pasted string
@@ -98,6 +114,7 @@ func TestBadListNamesItsLineAndMakesNone(t *testing.T) {
 		"\r\nAda\r\n\r\n" + strings.Repeat("n", 101): "Line 4: A name must be 1 to 100",
 		"Ada\r\nB\x00o":                    "Line 2: That text cannot be used",
 		"\r\n" + numbered("Guest %d", 100): "Line 101: A link can have 100 invites",
+		numbered("Guest %d", 500):          "Line 100: A link can have 100 invites",
 	} {
 		got := o.submit(400, "invite", names(pasted))
 		assert.Contains(t, got.find(`id="invite-names-error"><strong>([^<]+)`), says)
@@ -156,10 +173,11 @@ func TestInviteIsExtendedAndNeverShortened(t *testing.T) {
 		time.Sleep(200 * time.Hour)
 		require.ErrorIs(t, o.try(guestPassword), protect.ErrInviteExpired)
 		stale := o.get(200)
+		assert.Equal(t, "168h", stale.form("extend", "").Get("expires_in"), "more uses alone would not open it")
 		o.submit(200, "extend", "expires_in=24h")
 		assert.NoError(t, o.try(guestPassword))
 		o.post(409, stale.form("extend", "expires_in=720h"))
-		o.post(200, stale.form("extend", "max_uses="))
+		o.post(200, stale.form("extend", "max_uses=&expires_in=unchanged"))
 		assert.Zero(t, o.invites()[0].MaxUses)
 		assert.WithinDuration(t, time.Now().Add(24*time.Hour), o.invites()[0].ExpiresAt, time.Second)
 

@@ -14,8 +14,8 @@ const (
 	onceField   = "once"
 )
 
-// maxFormBytes fits 100 names of 100 characters twice over, at the 12 bytes that a form
-// takes for a character at most.
+// maxFormBytes is about twice the longest guest list. A character takes at most 12 bytes in a form,
+// so 100 names of 100 characters take 120 KB.
 const maxFormBytes = 256 << 10
 
 // post makes the checks that every action needs, and then takes the action.
@@ -23,7 +23,8 @@ func (s *request) post(w http.ResponseWriter) error {
 	if s.panel.guard.CheckOrigin(s.r) != nil {
 		return errCrossSite
 	}
-	// The body is read before permission is checked, because its sender decides how long that takes.
+	// The body is read first. Otherwise a slow sender could pass the check of permission, and act
+	// after losing that permission.
 	formErr := parseForm(w, s.r, maxFormBytes)
 	if err := s.findLink(); err != nil {
 		return err
@@ -38,6 +39,7 @@ func (s *request) post(w http.ResponseWriter) error {
 	if !known {
 		return errBadForm
 	}
+	s.shown.editsAll = action.forScripts
 	if !s.may(action.needs) {
 		return errForbidden
 	}
@@ -59,6 +61,9 @@ func (s *request) post(w http.ResponseWriter) error {
 // parseForm fills r.PostForm from a form in either encoding. If the host has parsed the form already,
 // it has applied a limit of its own. w may be nil.
 func parseForm(w http.ResponseWriter, r *http.Request, maxBytes int64) error {
+	if r.PostForm.Has(malformedMark) {
+		return errBadForm
+	}
 	isMultipart := mediaType(r) == "multipart/form-data"
 	isParsed := r.MultipartForm != nil || r.PostForm != nil && !isMultipart
 	if isParsed {
@@ -67,10 +72,11 @@ func parseForm(w http.ResponseWriter, r *http.Request, maxBytes int64) error {
 	if r.ContentLength > maxBytes {
 		return errBadForm
 	}
-	if isMultipart || maxBytes < maxEncodedBytes {
-		limitBody(w, r, maxBytes)
+	if r.Body != nil && (isMultipart || maxBytes < maxEncodedBytes) {
+		r.Body = http.MaxBytesReader(w, r.Body, maxBytes)
 	}
 	if r.ParseForm() != nil {
+		r.PostForm.Set(malformedMark, "")
 		return errBadForm
 	}
 	if isMultipart && r.ParseMultipartForm(maxBytes) != nil {
@@ -79,14 +85,13 @@ func parseForm(w http.ResponseWriter, r *http.Request, maxBytes int64) error {
 	return nil
 }
 
-// maxEncodedBytes is net/http's own limit for a URL-encoded form. Any limit of ours would replace it.
-const maxEncodedBytes = 10 << 20
+// malformedMark is added to a form that could not be parsed. net/http reports that only once, and
+// keeps the fields that it could read, so a later call would take a form without its secret for whole.
+const malformedMark = "protect_malformed"
 
-func limitBody(w http.ResponseWriter, r *http.Request, maxBytes int64) {
-	if r.Body != nil {
-		r.Body = http.MaxBytesReader(w, r.Body, maxBytes)
-	}
-}
+// maxEncodedBytes is where net/http cuts off a URL-encoded form, unless the body is a MaxBytesReader.
+// A larger limit of ours would lift that one.
+const maxEncodedBytes = 10 << 20
 
 func mediaType(r *http.Request) string {
 	kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))

@@ -40,7 +40,11 @@ func (s *request) save(status protect.Status) (result, error) {
 	if secret == "" && s.form.Has(retypeField) {
 		return result{}, badField("secret", "bad.retype")
 	}
-	return result{Phrase: "done.secret"}, s.replaceSecret(status, change, kind, secret)
+	done := result{Phrase: "done.secret"}
+	if status.HasInvites {
+		done.Phrase = "done.secret.invites"
+	}
+	return done, s.replaceSecret(status, change, kind, secret)
 }
 
 // keepsSecret reports whether the protection form asks for nothing that needs a new secret.
@@ -130,6 +134,13 @@ func (s *request) replaceSecret(status protect.Status, change protect.Change, ki
 	}
 	if err := s.confirmEndingInvites(status); err != nil {
 		return err
+	}
+	// The owner must know whether the new secret will also manage the link.
+	if err := s.shown.check(shownSelfManaged, selfManagedText(status)); err != nil {
+		return err
+	}
+	if change.SelfManaged == nil && hasSecret(status) {
+		change.SelfManaged = &status.SelfManaged // so that the write fails too, if it has changed by then
 	}
 	return s.update(status, change)
 }

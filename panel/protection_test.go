@@ -110,6 +110,13 @@ func TestInvitesEndOnlyIfTheOwnerSawThemAndAgreed(t *testing.T) {
 	}
 }
 
+func TestSavingSaysThatInvitesHaveEnded(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	o.invite("A")
+	assert.Contains(t, o.submit(200, "save", "secret=second&ends=1").html, "The invites have ended")
+	assert.NotContains(t, o.submit(200, "save", "secret=third").html, "The invites have ended")
+}
+
 func TestMissingFieldRemovesNothing(t *testing.T) {
 	o := newOwner(t, panel.Config{})
 	o.change(protect.Change{Hint: new("Cave")})

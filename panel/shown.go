@@ -34,7 +34,10 @@ var shownOrder = [...]string{shownHint, shownClassification, shownSelfManaged, s
 type shown struct {
 	// formID is random, and the same in each request that comes from one form.
 	formID  string
-	digests map[string]string
+	digests map[string]string // nil if the form came from no page
+	// editsAll is for a script that has borrowed a page's onceField. A browser sends every field of
+	// a form, but a script sends only those that it means to set.
+	editsAll bool
 }
 
 func newShown(status protect.Status, invites []protect.Invite) shown {
@@ -84,7 +87,7 @@ const formIDLength = 26
 
 // edited reports whether the owner has changed a field. It fails with errStale if somebody else has too.
 func (s shown) edited(name, typed, stored string) (bool, error) {
-	if s.digests[name] == digest(typed) {
+	if s.digests[name] == digest(typed) && !s.editsAll {
 		return false, nil
 	}
 	return true, s.check(name, stored)
@@ -103,7 +106,7 @@ func digest(value string) string {
 	return hex.EncodeToString(sum[:8])
 }
 
-// selfManagedText is "off" for a public link, whose mark does not pass to a new secret.
+// selfManagedText counts a public link as "off", because giving it a secret clears the flag.
 func selfManagedText(status protect.Status) string {
 	if hasSecret(status) && status.SelfManaged {
 		return "on"

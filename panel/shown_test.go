@@ -230,6 +230,8 @@ func (o *owners) save(from tab, step int) tab {
 		form.Set("secret", next.secret)
 		form.Set("ends", strconv.Itoa(len(from.saw.invites)))
 		stale = stale || !slices.Equal(from.saw.invites, o.model.invites)
+		// Nobody hands out a secret without knowing whether it manages the link.
+		stale = stale || from.saw.details["self_managed"] != o.model.details["self_managed"]
 	}
 	if stale {
 		return o.open(o.send("save", 409, form))

@@ -32,29 +32,17 @@ func newText(replaced map[string]string) (text, error) {
 			return nil, fmt.Errorf("panel: Config.Text has %q, which is empty or is not a name in text.json", name)
 		}
 	}
-	// An English phrase for one number, such as "1 day", must not be preferred to a translation for all.
-	for name := range t {
-		if base, isForOneNumber := cutNumber(name); isForOneNumber && replaced[base] != "" {
-			delete(t, name)
-		}
-	}
 	maps.Copy(t, replaced)
 	return t, nil
 }
 
 func (t text) accepts(name string) bool {
-	base, isForOneNumber := cutNumber(name)
-	return t[name] != "" || slices.Contains(unusedPhrases, name) || isForOneNumber && strings.Contains(t[base], "{n}")
-}
-
-// cutNumber returns "ends" for "ends.2".
-func cutNumber(name string) (base string, found bool) {
-	dot := strings.LastIndex(name, ".")
-	if dot < 0 {
-		return name, false
+	if t[name] != "" || slices.Contains(unusedPhrases, name) {
+		return true
 	}
-	_, err := strconv.ParseUint(name[dot+1:], 10, 31)
-	return name[:dot], err == nil
+	// A phrase with {n} may be given for any one number, as "ends.2" is for "ends".
+	base, hasNumber := strings.CutSuffix(strings.TrimRight(name, "0123456789"), ".")
+	return hasNumber && !strings.HasSuffix(name, ".") && strings.Contains(t[base], "{n}")
 }
 
 // Say fails for an unknown name, so that a slip in a template shows in any test.

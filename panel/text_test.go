@@ -23,7 +23,7 @@ func TestTextCanBeReplaced(t *testing.T) {
 		"ends.2":          "Beëindig beide",
 		"reason.password": "{min} tot {max} tekens. ({reason})",
 	}})
-	for _, want := range []string{"Beëindig er 1", "Beëindig beide", "Beëindig er 3"} {
+	for _, want := range []string{"its 1 invite", "Beëindig beide", "Beëindig er 3"} {
 		o.invite("A")
 		assert.Regexp(t, `(?s)lang="nl".*4 tot 128 tekens. \(The password must.*`+want, o.submit(400, "save", "secret=1").html)
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -17,7 +18,10 @@ import (
 	"github.com/protect/protect/api"
 )
 
-const linksPerPage = 50
+const (
+	linksPerPage      = 50
+	doubleClickWindow = 10 * time.Second
+)
 
 var errWrongKey = &api.Error{Status: http.StatusUnauthorized, Message: "That key isn’t right."}
 
@@ -80,6 +84,11 @@ func (a *app) createFromForm(_ http.ResponseWriter, r *http.Request, v *view) er
 		if errors.Is(err, protect.ErrNotFound) {
 			return errSlugTaken
 		}
+		// Later than a double click, the link may have changed, and the form no longer says how it is locked.
+		if time.Since(l.Created) > doubleClickWindow {
+			v.next = "/dashboard/links/" + l.ID
+			return err
+		}
 	}
 	if err != nil {
 		return err
@@ -141,7 +150,7 @@ func (a *app) readProtection(r *http.Request, v *view) (protect.Change, error) {
 		err = invalid("self_managed", "The field self_managed must be on or off.")
 	}
 	if err != nil {
-		change.Remove = false // what is refused asks for more than a plain link
+		change.Remove = false // so it is checked against the permission to set protection
 	}
 	return change, err
 }
@@ -154,7 +163,7 @@ func (a *app) deleteFromForm(_ http.ResponseWriter, r *http.Request, v *view) er
 	if err != nil {
 		return err
 	}
-	v.next = "/"
+	v.next = "/?deleted"
 	return a.delete(r.Context(), l.Link.Link)
 }
 
@@ -164,6 +173,7 @@ func (a *app) load(r *http.Request, v *view) error {
 	if err := a.activity.flush(ctx); err != nil {
 		return err
 	}
+	v.Deleted = r.URL.Query().Has("deleted")
 	page, _ := strconv.ParseUint(r.URL.Query().Get("page"), 10, 20)
 	links, err := a.links(ctx, "ORDER BY created_at DESC, id LIMIT $1 OFFSET $2", linksPerPage+1, int64(page)*linksPerPage)
 	if len(links) > linksPerPage {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
-	"strings"
 
 	"github.com/protect/protect/api"
 )
@@ -22,7 +21,8 @@ var errNotAForm = &api.Error{
 // parseForm fills r.PostForm from a form in either encoding.
 func parseForm(w http.ResponseWriter, r *http.Request) error {
 	maxBytes := int64(maxFormBytes)
-	if strings.HasSuffix(r.URL.Path, "/invites") {
+	// A script's route responds with the panel, whose forms then post to that route.
+	if r.PathValue("id") != "" && mediaType(r) != "multipart/form-data" {
 		maxBytes = maxGuestListBytes
 	}
 	errMalformed := invalid("", fmt.Sprintf("The form is malformed or larger than %d KiB.", maxBytes>>10))

@@ -41,6 +41,7 @@ type view struct {
 	SignedIn, MayChange, MaySecure bool
 	Error                          string
 	Created                        *created
+	Deleted                        bool // a link has just been
 	Incomplete                     bool // the links could not be read
 	Domains                        []string
 	Typed                          url.Values // a refused form's own fields

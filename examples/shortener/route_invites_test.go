@@ -48,7 +48,15 @@ func testInvites(t *testing.T, s site) {
 		require.NotNil(t, invite.LastUsedAt)
 	}
 
+	extend := "PATCH " + all + "/" + once.Field("id")
+	s.Want("403 forbidden", extend, `{"max_uses":2}`, viewerKey)
+	s.Want("400 invalid_input", extend, `{"ttl_seconds":1}`, ownerKey)
+	s.Want("200", extend, `{"max_uses":2,"ttl_seconds":null}`, ownerKey)
+	s.Opens("303", "POST "+address, "protect_unlock=1", formType)
+
 	s.Secrets = append(s.Secrets, "Auditor")
+	require.Equal(t, "password", s.Want("200", "GET /api/link-protection/"+id, "", viewerKey).Field("protection_type"))
+	s.Want("401 unauthenticated", "GET /api/link-protection/"+id, "")
 	s.Want("401 unauthenticated", "GET "+all, "")
 	s.Want("401 unauthenticated", "GET "+all, "", token)
 	s.Want("403 forbidden", "GET "+all, "", viewerKey)

@@ -3,14 +3,18 @@ package backends
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/protecttest"
 )
 
 // invitedThrough is two replicas, one of them behind a third party's wrapper.
@@ -110,4 +114,70 @@ type readOnly struct{ backend }
 
 func (readOnly) Put(context.Context, string, protect.Record, int64) error {
 	return errors.New("disk full")
+}
+
+// countedWrites is a back end that counts its writes of records.
+type countedWrites struct {
+	backend
+	puts atomic.Int64
+}
+
+func (c *countedWrites) Put(ctx context.Context, linkID string, record protect.Record, previous int64) error {
+	c.puts.Add(1)
+	return c.backend.Put(ctx, linkID, record, previous)
+}
+
+func TestHundredInvitesTakeOneWrite(t *testing.T) {
+	eachBackend(t, func(t *testing.T, replica func() backend) {
+		link, counted := protect.Link{ID: "guests"}, &countedWrites{backend: replica()}
+		gate := protecttest.NewGate(t, protect.Config{Store: counted, BackendTimeout: time.Minute})
+		require.NoError(t, gate.Protect(t.Context(), link, protect.Protection{Password: "hunter2"}))
+		counted.puts.Store(0)
+
+		names := slices.Repeat([]string{strings.Repeat("𠮷", 100)}, 100)
+		made, err := gate.CreateInvites(t.Context(), link, protect.GuestList{Names: names})
+		require.NoError(t, err)
+		assert.EqualValues(t, 1, counted.puts.Load())
+
+		other := protecttest.NewGate(t, protect.Config{Store: replica(), BackendTimeout: time.Minute})
+		_, err = other.Verify(t.Context(), link, protect.Attempt{Secret: made[99].Password})
+		assert.NoError(t, err)
+	})
+}
+
+func TestExtendingLosesNoUseOfAnotherReplica(t *testing.T) {
+	eachBackend(t, func(t *testing.T, replica func() backend) {
+		newGate := func() *protect.Gate {
+			return protecttest.NewGate(t, protect.Config{Store: replica(), BackendTimeout: time.Minute, QueueTimeout: time.Minute})
+		}
+		link, owner, visitors := protect.Link{ID: "guests"}, newGate(), newGate()
+		require.NoError(t, owner.Protect(t.Context(), link, protect.Protection{Password: "hunter2"}))
+		invite, err := owner.CreateInvite(t.Context(), link, protect.Invite{Name: "Team", MaxUses: 1})
+		require.NoError(t, err)
+
+		const limit = 10
+		var admitted atomic.Int64
+		var running sync.WaitGroup
+		for range 4 {
+			running.Go(func() {
+				for admitted.Load() < limit && !t.Failed() {
+					_, err := visitors.AcceptInvite(t.Context(), link, protect.Attempt{Secret: invite.Token})
+					if err == nil {
+						admitted.Add(1)
+						continue
+					}
+					assert.ErrorIs(t, err, protect.ErrInviteUsedUp)
+				}
+			})
+		}
+		for maxUses := 2; maxUses <= limit; maxUses++ {
+			_, err := owner.ExtendInvite(t.Context(), link, invite.ID, protect.Extension{MaxUses: &maxUses})
+			assert.NoError(t, err)
+		}
+		running.Wait()
+
+		assert.EqualValues(t, limit, admitted.Load())
+		_, err = visitors.AcceptInvite(t.Context(), link, protect.Attempt{Secret: invite.Token})
+		assert.ErrorIs(t, err, protect.ErrInviteUsedUp)
+	})
 }

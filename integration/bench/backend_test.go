@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,6 +25,7 @@ const poolSize = 16
 // backend is a store, and the plainest read of a record with the same client.
 type backend struct {
 	store  protect.Store
+	db     *sql.DB // nil unless it is an SQL store
 	lookUp func(ctx context.Context, linkID string) error
 	// storeHashes keeps one hash for each link as a hand-written gate would, and returns its read.
 	// It is nil for the memory store.
@@ -42,10 +44,10 @@ func openPool(b *testing.B, driver, source string) *sql.DB {
 func sqlBackend(b *testing.B, db *sql.DB, dialect sqlstore.Dialect, placeholder string) backend {
 	s, err := sqlstore.New(b.Context(), db, sqlstore.Config{Dialect: dialect})
 	require.NoError(b, err)
-	return backend{s, func(ctx context.Context, linkID string) error {
+	return backend{store: s, db: db, lookUp: func(ctx context.Context, linkID string) error {
 		var record []byte
 		return db.QueryRowContext(ctx, "SELECT record FROM protect_records WHERE link_id = "+placeholder, linkID).Scan(&record)
-	}, func(b *testing.B, codes []string, hash string) readHash {
+	}, storeHashes: func(b *testing.B, codes []string, hash string) readHash {
 		for _, statement := range []string{
 			"DROP TABLE IF EXISTS links", "CREATE TABLE links (code VARCHAR(64) PRIMARY KEY, hash VARCHAR(100) NOT NULL)",
 			"INSERT INTO links VALUES ('" + strings.Join(codes, "', '"+hash+"'), ('") + "', '" + hash + "')",
@@ -63,26 +65,35 @@ func sqlBackend(b *testing.B, db *sql.DB, dialect sqlstore.Dialect, placeholder 
 }
 
 func eachBackend(b *testing.B, run func(*testing.B, backend)) {
-	b.Run("memory", func(b *testing.B) {
+	eachOf(b, []string{"memory", "SQLite", "PostgreSQL", "MariaDB", "Redis"}, run)
+}
+
+func eachOf(b *testing.B, names []string, run func(*testing.B, backend)) {
+	ifNamed := func(name string, benchmark func(*testing.B)) {
+		if slices.Contains(names, name) {
+			b.Run(name, benchmark)
+		}
+	}
+	ifNamed("memory", func(b *testing.B) {
 		s := store.NewMemory()
-		run(b, backend{s, func(ctx context.Context, linkID string) error {
+		run(b, backend{store: s, lookUp: func(ctx context.Context, linkID string) error {
 			_, err := s.Get(ctx, linkID)
 			return err
-		}, nil})
+		}})
 	})
-	b.Run("SQLite", func(b *testing.B) {
+	ifNamed("SQLite", func(b *testing.B) {
 		source := filepath.Join(b.TempDir(), "bench.db") + "?_pragma=journal_mode(WAL)"
 		run(b, sqlBackend(b, openPool(b, "sqlite", source), sqlstore.SQLite, "?"))
 	})
-	b.Run("PostgreSQL", func(b *testing.B) {
+	ifNamed("PostgreSQL", func(b *testing.B) {
 		run(b, sqlBackend(b, openPool(b, "pgx", servers.PostgresURL(b)), sqlstore.PostgreSQL, "$1"))
 	})
-	b.Run("MariaDB", func(b *testing.B) {
+	ifNamed("MariaDB", func(b *testing.B) {
 		cfg := servers.MySQLConfig(b)
 		cfg.InterpolateParams = true
 		run(b, sqlBackend(b, openPool(b, "mysql", cfg.FormatDSN()), sqlstore.MySQL, "?"))
 	})
-	b.Run("Redis", func(b *testing.B) {
+	ifNamed("Redis", func(b *testing.B) {
 		options, err := redis.ParseURL(servers.RedisURL(b))
 		require.NoError(b, err)
 		options.ContextTimeoutEnabled, options.PoolSize = true, poolSize
@@ -91,9 +102,9 @@ func eachBackend(b *testing.B, run func(*testing.B, backend)) {
 		prefix := servers.RedisPrefix(b, client)
 		s, err := redisstore.New(b.Context(), client, redisstore.Config{Prefix: prefix, Logger: slog.New(slog.DiscardHandler)})
 		require.NoError(b, err)
-		run(b, backend{s, func(ctx context.Context, linkID string) error {
+		run(b, backend{store: s, lookUp: func(ctx context.Context, linkID string) error {
 			return client.HGet(ctx, prefix+"record:"+linkID, "record").Err()
-		}, func(b *testing.B, codes []string, hash string) readHash {
+		}, storeHashes: func(b *testing.B, codes []string, hash string) readHash {
 			for _, code := range codes {
 				require.NoError(b, client.Set(b.Context(), prefix+"hash:"+code, hash, 0).Err())
 			}

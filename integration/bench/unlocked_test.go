@@ -17,10 +17,7 @@ func BenchmarkUnlockedVisits(b *testing.B) {
 	hash, err := protect.Bcrypt(4).Hash(password, "")
 	require.NoError(b, err)
 	all := codes(2000)
-	eachBackend(b, func(b *testing.B, on backend) {
-		if on.storeHashes == nil {
-			return
-		}
+	eachOf(b, []string{"SQLite", "PostgreSQL", "MariaDB", "Redis"}, func(b *testing.B, on backend) {
 		s := newSite(b, protect.Config{Store: on.store})
 		read := on.storeHashes(b, all, string(hash))
 		codec := securecookie.New(newKey(), nil).SetSerializer(securecookie.NopEncoder{})

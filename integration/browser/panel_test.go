@@ -113,6 +113,21 @@ func TestGenerateOnlyFillsTheField(t *testing.T) {
 	})
 }
 
+func TestBackToAHalfFilledFormSavesNoHalf(t *testing.T) {
+	inBothBrowsers(t, func(t *testing.T, newUser func() user) {
+		u, s := newUser(), newPasswordSite(t)
+		s.invite(protect.Invite{})
+		u.open(s.panelURL())
+		u.fill("#save-secret", "amber-otter")
+		u.fill("#save-hint", "An animal")
+		u.open(s.url)
+		u.back()
+		assert.Empty(t, u.property("#save-secret", "value"))
+		u.follow("#save")
+		u.sees("nothing new to save")
+	})
+}
+
 func TestStaleTab(t *testing.T) {
 	inBothBrowsers(t, func(t *testing.T, newUser func() user) {
 		s := newSite(t, protect.Config{}, middleware.Config{})

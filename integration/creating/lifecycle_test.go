@@ -7,8 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"os"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -20,15 +18,33 @@ import (
 	"github.com/protect/protect/store/sqlstore"
 )
 
-// backfill is the manual's statement, as it says to adapt it.
-func backfill(t *testing.T, dialect sqlstore.Dialect) string {
-	page, err := os.ReadFile("../../docs/guide.md")
+func (s *rig) backfill(t *testing.T, query string) int64 {
+	t.Helper()
+	count, err := s.store.Backfill(t.Context(), query)
 	require.NoError(t, err)
-	statement := regexp.MustCompile("(?s)```sql\n(INSERT INTO protect_records.*?)```").FindStringSubmatch(string(page))[1]
-	if dialect == sqlstore.PostgreSQL {
-		return strings.Replace(statement, "X'", `'\x`, 1)
-	}
-	return statement
+	return count
+}
+
+func TestBackfillWritesIDsAsTheGateSpellsThem(t *testing.T) {
+	eachDatabase(t, func(t *testing.T, d database) {
+		s := newRig(t, d, codeAsID, false)
+		characterSet := map[sqlstore.Dialect]string{sqlstore.MySQL: "CHARACTER SET latin1"}[d.dialect]
+		s.exec(t, "CREATE TABLE old (code VARCHAR(300) "+characterSet+")")
+		codes := []string{"café", "Plan", "plan", "plan ", "it's?"}
+		for _, code := range append([]string{"plan", "", strings.Repeat("é", 128)}, codes...) {
+			s.exec(t, "INSERT INTO old VALUES (?), (NULL)", code)
+		}
+		assert.EqualValues(t, len(codes), s.backfill(t, "SELECT code FROM old WHERE code IS NULL OR code <> '?' -- all;\n;"))
+		for _, code := range codes {
+			assert.Equal(t, 302, row{link: protect.Link{ID: code}}.serve(s.strict, get("any")), code)
+		}
+
+		for _, query := range []string{" ;", "SELECT code FROM no_such_table"} {
+			_, err := s.store.Backfill(t.Context(), query)
+			assert.Regexp(t, "needs a query|no_such_table", err)
+		}
+		assert.Equal(t, len(codes), s.count(t, "protect_records"))
+	})
 }
 
 func TestBackfillOverwritesNothing(t *testing.T) {
@@ -37,9 +53,9 @@ func TestBackfillOverwritesNothing(t *testing.T) {
 		kept := s.add(t, "kept", locked)
 		s.exec(t, "INSERT INTO links (code, url) VALUES ('old', ?), ('older', ?)", destination, destination)
 		require.Equal(t, 503, s.read(t, "old").serve(s.strict, get("old")))
-		s.exec(t, backfill(t, d.dialect))
+		assert.EqualValues(t, 2, s.backfill(t, "SELECT id FROM links"))
 		require.NoError(t, s.gate.Protect(t.Context(), s.read(t, "older").link, protect.Protection{Password: "since"}))
-		s.exec(t, backfill(t, d.dialect))
+		assert.Zero(t, s.backfill(t, "SELECT id FROM links"))
 
 		assert.Equal(t, kept, s.read(t, "kept"))
 		assert.Equal(t, 302, s.read(t, "old").serve(s.strict, get("old")))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"flag"
 	"html/template"
 	"log"
 	"net/http"
@@ -22,10 +23,31 @@ type app struct {
 	db   *sql.DB
 	user func(*http.Request) string // the host's own sign-in
 
+	passwords bool // from the flag -passwords
+
 	store *sqlstore.Store
 	gate  *protect.Gate
 	guard *middleware.Guard
 	panel *panel.Panel
+}
+
+// start reads the command line. It returns nil if there is nothing to serve.
+func (a *app) start(ctx context.Context, args []string) (http.Handler, error) {
+	flags := flag.NewFlagSet("shortener", flag.ContinueOnError)
+	flags.BoolVar(&a.passwords, "passwords", false, "offer passwords, and require a record for every link")
+	backfill := flags.Bool("backfill", false, "record as public every link that has no record, and exit")
+	if err := flags.Parse(args); err != nil {
+		return nil, err
+	}
+	if err := a.setUp(ctx); err != nil {
+		return nil, err
+	}
+	if *backfill {
+		count, err := a.store.Backfill(ctx, "SELECT id FROM links")
+		log.Printf("recorded %d links as public", count)
+		return nil, err
+	}
+	return a.routes(), nil
 }
 
 func (a *app) setUp(ctx context.Context) error {
@@ -33,23 +55,28 @@ func (a *app) setUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if a.store, err = sqlstore.New(ctx, a.db, sqlstore.Config{Dialect: sqlstore.SQLite}); err != nil {
+	a.store, err = sqlstore.New(ctx, a.db, sqlstore.Config{Dialect: sqlstore.SQLite})
+	if err != nil {
 		return err
 	}
-	if a.gate, err = protect.New(protect.Config{Store: a.store, Keys: keys, RequireRecord: true}); err != nil {
+	a.gate, err = protect.New(protect.Config{Store: a.store, Keys: keys, RequireRecord: a.passwords})
+	if err != nil {
 		return err
 	}
-	if a.guard, err = middleware.New(a.gate, middleware.Config{}); err != nil {
+	a.guard, err = middleware.New(a.gate, middleware.Config{})
+	if err != nil {
 		return err
 	}
-	a.panel, err = panel.New(a.guard, panel.Config{Link: a.managed})
+	a.panel, err = panel.New(a.guard, panel.Config{Link: a.managed, FieldsOptional: true})
 	return err
 }
 
 func (a *app) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("/{code}", a.visit) // not "GET /{code}": the unlock form posts here
-	mux.Handle("/manage/{code}", a.panel)
+	if a.passwords {
+		mux.Handle("/manage/{code}", a.panel)
+	}
 	mux.HandleFunc("GET /info/{code}", a.info)
 	mux.HandleFunc("GET /{$}", a.showForm)
 	mux.Handle("POST /links/new", http.NewCrossOriginProtection().Handler(http.HandlerFunc(a.create)))
@@ -83,7 +110,9 @@ func (a *app) visit(w http.ResponseWriter, r *http.Request) {
 	l, err := a.find(r)
 	if err != nil {
 		fail(w, r, err)
-	} else if a.guard.Allow(w, r, l.Link) {
+		return
+	}
+	if a.guard.Allow(w, r, l.Link) {
 		http.Redirect(w, r, l.URL, http.StatusFound)
 	}
 }
@@ -92,8 +121,11 @@ var form = template.Must(template.New("").Parse(`<form method="post" action="/li
 	<input name="code"> <input name="url"> {{.Protection}} <button>Shorten</button></form>`))
 
 func (a *app) showForm(w http.ResponseWriter, r *http.Request) {
-	err := form.Execute(w, map[string]template.HTML{"Protection": a.panel.Fields(r)})
-	if err != nil {
+	var protection template.HTML
+	if a.passwords {
+		protection = a.panel.Fields(r)
+	}
+	if err := form.Execute(w, map[string]template.HTML{"Protection": protection}); err != nil {
 		log.Print(err)
 	}
 }
@@ -109,11 +141,12 @@ func (a *app) create(w http.ResponseWriter, r *http.Request) {
 		a.showForm(w, r) // the fields say what is wrong
 		return
 	}
-	if err := a.insert(r.Context(), row{protect.Link{Code: r.FormValue("code")}, r.FormValue("url"), a.user(r)}, change); err != nil {
+	l := row{Link: protect.Link{Code: r.FormValue("code")}, URL: r.FormValue("url"), Owner: a.user(r)}
+	if err := a.insert(r.Context(), l, change); err != nil {
 		fail(w, r, err)
 		return
 	}
-	http.Redirect(w, r, "/manage/"+r.FormValue("code"), http.StatusSeeOther)
+	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
 func (a *app) insert(ctx context.Context, l row, change protect.Change) error {
@@ -126,7 +159,8 @@ func (a *app) insert(ctx context.Context, l row, change protect.Change) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	err = tx.QueryRowContext(ctx, `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`, l.Link.Code, l.URL, l.Owner).Scan(&l.Link.ID)
+	const insert = `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`
+	err = tx.QueryRowContext(ctx, insert, l.Link.Code, l.URL, l.Owner).Scan(&l.Link.ID)
 	if err != nil {
 		return err
 	}
@@ -138,8 +172,11 @@ func (a *app) insert(ctx context.Context, l row, change protect.Change) error {
 
 func (a *app) managed(r *http.Request) (panel.Link, error) {
 	l, err := a.find(r)
-	if user := a.user(r); err != nil || user == "" || user != l.Owner {
-		return panel.Link{}, err // the zero Link is a 403
+	if err != nil {
+		return panel.Link{}, err
+	}
+	if user := a.user(r); user == "" || user != l.Owner {
+		return panel.Link{}, nil // the zero Link is a 403
 	}
 	return panel.Link{Link: l.Link, Address: "https://sho.rt/" + l.Link.Code, May: panel.All, Back: "/"}, nil
 }
@@ -150,7 +187,8 @@ func (a *app) info(w http.ResponseWriter, r *http.Request) {
 		fail(w, r, err)
 		return
 	}
-	if status, err := a.gate.Describe(r.Context(), l.Link); err != nil || status.Protected() {
+	status, err := a.gate.Describe(r.Context(), l.Link)
+	if err != nil || status.Protected() {
 		l.URL = ""
 	}
 	w.Header().Set("Content-Type", "text/plain")

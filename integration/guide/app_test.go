@@ -1,11 +1,11 @@
 package guide
 
 import (
+	"database/sql"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -26,34 +26,130 @@ func TestTheManualQuotesThisApp(t *testing.T) {
 	manual.AssertQuoted(t, "../../README.md", ".", "The owner's panel")
 }
 
-func TestTheWholeJob(t *testing.T) {
+// deployment is one database, and the replicas that are serving it.
+type deployment struct {
+	t        *testing.T
+	db       *sql.DB
+	replicas []http.Handler
+	locked   map[string]bool // by code
+	faults   []string
+}
+
+func newDeployment(t *testing.T) *deployment {
 	t.Setenv("PROTECT_KEYS", protect.GenerateKey())
-	a := &app{
-		db:   servers.Open(t, "sqlite", filepath.Join(t.TempDir(), "links.db")+"?_pragma=journal_mode(wal)&_pragma=busy_timeout(1000)"),
-		user: func(r *http.Request) string { return r.Header.Get("User") },
+	source := filepath.Join(t.TempDir(), "links.db") + "?_pragma=journal_mode(wal)&_pragma=busy_timeout(1000)"
+	d := &deployment{t: t, db: servers.Open(t, "sqlite", source), locked: map[string]bool{}}
+	_, err := d.db.ExecContext(t.Context(), schema)
+	require.NoError(t, err)
+	return d
+}
+
+func (d *deployment) newApp() *app {
+	return &app{db: d.db, user: func(r *http.Request) string { return r.Header.Get("User") }}
+}
+
+func (d *deployment) run(args ...string) http.Handler {
+	routes, err := d.newApp().start(d.t.Context(), args)
+	require.NoError(d.t, err)
+	return routes
+}
+
+// withoutGate is the app as it was before the guide.
+func (d *deployment) withoutGate() http.Handler {
+	a, mux := d.newApp(), http.NewServeMux()
+	mux.HandleFunc("GET /{code}", func(w http.ResponseWriter, r *http.Request) {
+		l, err := a.find(r)
+		require.NoError(d.t, err)
+		http.Redirect(w, r, l.URL, http.StatusFound)
+	})
+	mux.HandleFunc("POST /links/new", func(w http.ResponseWriter, r *http.Request) {
+		_, err := a.db.ExecContext(r.Context(), `INSERT INTO links (code, url, owner) VALUES (?, ?, 'owner')`,
+			r.FormValue("code"), r.FormValue("url"))
+		require.NoError(d.t, err)
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+	})
+	return mux
+}
+
+func send(to http.Handler, user, line, form string) *httptest.ResponseRecorder {
+	method, path, _ := strings.Cut(line, " ")
+	w, r := httptest.NewRecorder(), httptest.NewRequest(method, path, strings.NewReader(form))
+	r.Header = http.Header{"User": {user}, "Content-Type": {"application/x-www-form-urlencoded"}}
+	to.ServeHTTP(w, r)
+	return w
+}
+
+// traffic posts each replica's form to each replica, with a password if the form offers one. It then
+// visits every link on every replica, and notes each wrong status.
+func (d *deployment) traffic(replicas ...http.Handler) {
+	d.replicas = replicas
+	for _, formFrom := range replicas {
+		for _, postTo := range replicas {
+			code := fmt.Sprint("link", len(d.locked))
+			form := "url=https://example.com/&code=" + code
+			d.locked[code] = strings.Contains(send(formFrom, "owner", "GET /", "").Body.String(), "protect-fields")
+			if d.locked[code] {
+				form += "&protection=password&secret=hunter2"
+			}
+			require.Equal(d.t, http.StatusSeeOther, send(postTo, "owner", "POST /links/new", form).Code)
+		}
 	}
-	exec := func(statement string) {
-		_, err := a.db.ExecContext(t.Context(), statement)
-		require.NoError(t, err)
+	for code, locked := range d.locked {
+		for _, replica := range replicas {
+			switch status := send(replica, "", "GET /"+code, "").Code; {
+			case locked && status == http.StatusFound:
+				d.faults = append(d.faults, "wrongly open")
+			case locked && status != http.StatusUnauthorized, !locked && status != http.StatusFound:
+				d.faults = append(d.faults, fmt.Sprint("status ", status))
+			}
+		}
 	}
+}
+
+// roll replaces two replicas, one at a time and under traffic.
+func (d *deployment) roll(start func() http.Handler) {
+	first := start()
+	d.traffic(first, d.replicas[1])
+	d.traffic(first, start())
+}
+
+func TestRollingDeployInTheGuidesOrder(t *testing.T) {
+	d := newDeployment(t)
+	d.traffic(d.withoutGate(), d.withoutGate())
+	d.roll(func() http.Handler { return d.run() })
+	require.Nil(t, d.run("-backfill"))
+	d.traffic(d.replicas...)
+	d.roll(func() http.Handler { return d.run("-passwords") })
+	assert.Empty(t, d.faults)
+
+	d.roll(func() http.Handler { return d.run() })
+	assert.Empty(t, d.faults, "taking the flag away again is safe")
+	d.roll(d.withoutGate)
+	assert.Contains(t, d.faults, "wrongly open", "as the guide warns of a rollback")
+}
+
+func TestBackfillWhileAnOldReplicaIsLeftIsAnOutage(t *testing.T) {
+	d := newDeployment(t)
+	d.traffic(d.withoutGate(), d.withoutGate())
+	d.run("-backfill")
+	d.roll(func() http.Handler { return d.run("-passwords") })
+	assert.Contains(t, d.faults, "status 503")
+	assert.Contains(t, d.faults, "wrongly open")
+}
+
+func TestTheWholeJob(t *testing.T) {
+	a := newDeployment(t).newApp()
+	routes, err := a.start(t.Context(), []string{"-passwords"})
+	require.NoError(t, err)
 	want := func(status int, user, line, form string) string {
 		t.Helper()
-		method, path, _ := strings.Cut(line, " ")
-		w, r := httptest.NewRecorder(), httptest.NewRequest(method, path, strings.NewReader(form))
-		r.Header = http.Header{"User": {user}, "Content-Type": {"application/x-www-form-urlencoded"}}
-		a.routes().ServeHTTP(w, r)
-		require.Equal(t, status, w.Code, line)
-		return w.Body.String()
+		response := send(routes, user, line, form)
+		require.Equal(t, status, response.Code, line)
+		return response.Body.String()
 	}
-	exec(schema + `; INSERT INTO links (code, url, owner) VALUES ('old', 'https://example.com/old', 'owner')`)
-	require.NoError(t, a.setUp(t.Context()))
-
-	want(503, "", "GET /old", "")
-	page, err := os.ReadFile(guide)
-	require.NoError(t, err)
-	exec(string(regexp.MustCompile("(?s)```sql\n(INSERT.*?)```").FindSubmatch(page)[1]))
-	want(302, "", "GET /old", "")
-	assert.Contains(t, want(200, "", "GET /info/old", ""), "example.com")
+	want(303, "owner", "POST /links/new", "code=plain&url=https://example.com/plain")
+	want(302, "", "GET /plain", "")
+	assert.Contains(t, want(200, "", "GET /info/plain", ""), "example.com")
 
 	const link = "code=launch&url=https://example.com/launch&protection=password&secret="
 	assert.Contains(t, want(400, "owner", "POST /links/new", link), "Enter the password")
@@ -61,6 +157,8 @@ func TestTheWholeJob(t *testing.T) {
 	want(303, "owner", "POST /links/new", link+"hunter2")
 	want(401, "", "GET /launch", "")
 	want(303, "", "POST /launch", "password=hunter2")
+	want(303, "owner", "POST /links/new", "code=script&url=https://example.com/&password=hunter2")
+	want(401, "", "GET /script", "")
 	assert.NotContains(t, want(200, "", "GET /info/launch", ""), "example.com")
 
 	want(403, "", "GET /manage/launch", "")

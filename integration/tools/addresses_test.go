@@ -1,6 +1,7 @@
 package tools
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -43,15 +44,45 @@ func TestRealIPMiddlewareIsWarnedOfOnce(t *testing.T) {
 	}
 }
 
+// throughLoadBalancer has multi-value headers on. Without them, the load balancer would ignore all of
+// the response's headers, as the adapter gives them only in that form.
 func throughLoadBalancer(t *testing.T, h http.Handler, secret, client, protocol string) events.ALBTargetGroupResponse {
 	response, err := httpadapter.NewALB(h).ProxyWithContext(t.Context(), events.ALBTargetGroupRequest{
 		HTTPMethod: http.MethodPost, Path: "/launch", Body: "password=" + secret,
-		Headers: map[string]string{
-			"host": "sho.rt", "content-type": "application/x-www-form-urlencoded", "x-forwarded-for": client, "x-forwarded-proto": protocol,
+		MultiValueHeaders: map[string][]string{
+			"host":              {"sho.rt"},
+			"content-type":      {"application/x-www-form-urlencoded"},
+			"x-forwarded-for":   {client},
+			"x-forwarded-proto": {protocol},
 		},
 	})
 	require.NoError(t, err)
+	require.Empty(t, response.Headers)
+	require.NotEmpty(t, response.MultiValueHeaders)
 	return response
+}
+
+func throughAPIGateway(t *testing.T, h http.Handler, body string, headers map[string]string) events.APIGatewayV2HTTPResponse {
+	request := events.APIGatewayV2HTTPRequest{RawPath: "/launch", Body: body, Headers: headers}
+	request.Headers["content-type"] = "application/x-www-form-urlencoded"
+	request.Headers["x-forwarded-for"] = "192.0.2.1"
+	request.RequestContext.DomainName = "sho.rt"
+	request.RequestContext.HTTP.Method = http.MethodPost
+	request.RequestContext.HTTP.SourceIP = "192.0.2.1"
+	response, err := httpadapter.NewV2(h).ProxyWithContext(t.Context(), request)
+	require.NoError(t, err)
+	return response
+}
+
+func TestAPIGatewayRaisesNoAlarmAndItsSplitHeadersAreRead(t *testing.T) {
+	var log logged
+	h := guarded(t, protect.Config{Logger: log.logger()}, middleware.Config{})
+	response := throughAPIGateway(t, h, "password=wrong", map[string]string{
+		"accept":          "application/xhtml+xml,text/html,*/*;q=0.8",
+		"accept-language": "sv,de;q=0.8",
+	})
+	assert.Contains(t, response.Body, `lang="de"`)
+	assert.Empty(t, log.warnings())
 }
 
 func TestLambdasCookiesAreSecureOverHTTPS(t *testing.T) {
@@ -59,10 +90,7 @@ func TestLambdasCookiesAreSecureOverHTTPS(t *testing.T) {
 	for protocol, want := range map[string]string{"https": `^__Host-pl_.*; Secure`, "http": `^pl_`} {
 		assert.Regexp(t, want, throughLoadBalancer(t, h, "hunter2", "192.0.2.1", protocol).MultiValueHeaders["Set-Cookie"][0])
 	}
-	request := events.APIGatewayV2HTTPRequest{RawPath: "/launch", Body: "password=hunter2", Headers: map[string]string{"content-type": "application/x-www-form-urlencoded"}}
-	request.RequestContext.DomainName, request.RequestContext.HTTP.Method, request.RequestContext.HTTP.SourceIP = "sho.rt", http.MethodPost, "192.0.2.1"
-	response, err := httpadapter.NewV2(h).ProxyWithContext(t.Context(), request)
-	require.NoError(t, err)
+	response := throughAPIGateway(t, h, "password=hunter2", map[string]string{})
 	assert.Regexp(t, `^__Host-pl_.*; Secure`, response.Cookies[0])
 }
 
@@ -75,7 +103,11 @@ func TestLambdaBehindALoadBalancerNeedsClientIP(t *testing.T) {
 
 	cfg := middleware.Config{ClientIP: func(r *http.Request) netip.Addr {
 		hops := strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")
-		ip, _ := netip.ParseAddr(strings.TrimSpace(hops[len(hops)-1])) // the last is the load balancer's own entry
+		last := strings.TrimSpace(hops[len(hops)-1]) // the entry that the load balancer wrote
+		if withPort, err := netip.ParseAddrPort(last); err == nil {
+			return withPort.Addr()
+		}
+		ip, _ := netip.ParseAddr(last)
 		return ip
 	}}
 	h := guarded(t, protect.Config{}, cfg)
@@ -84,4 +116,12 @@ func TestLambdaBehindALoadBalancerNeedsClientIP(t *testing.T) {
 	}
 	assert.Equal(t, 429, throughLoadBalancer(t, h, "hunter2", "10.0.0.5, 192.0.2.1", "https").StatusCode)
 	assert.Equal(t, 303, throughLoadBalancer(t, h, "hunter2", "192.0.2.2", "https").StatusCode)
+
+	// With client ports on, each connection has another port.
+	for _, client := range []string{"192.0.2.3", "[2001:db8::1]"} {
+		for port := range 5 {
+			require.Equal(t, 403, throughLoadBalancer(t, h, "wrong", fmt.Sprint(client, ":", 5000+port), "https").StatusCode, client)
+		}
+		assert.Equal(t, 429, throughLoadBalancer(t, h, "hunter2", client+":6000", "https").StatusCode, client)
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/testutil"
@@ -41,13 +42,19 @@ func TestPrometheusCountsOutcomes(t *testing.T) {
 
 	events := prometheus.NewCounterVec(prometheus.CounterOpts{Name: "protect_events_total"}, []string{"outcome", "channel"})
 	registry.MustRegister(events)
+	for _, outcome := range []string{"wrong", "limited", "unavailable", "locked_out", "unprotected"} {
+		for _, channel := range []string{"", "form", "basic", "verify", "login", "change_password", "file", "invite_link"} {
+			events.WithLabelValues(outcome, channel) // starts the series at zero
+		}
+	}
 	cfg.OnEvent = func(_ context.Context, e protect.Event) {
 		events.WithLabelValues(string(e.Outcome), string(e.Channel)).Inc()
 	}
 
+	atStart := testutil.CollectAndCount(events)
 	guessTwice(t, cfg, launch, protect.Client{})
+	assert.Equal(t, atStart+2, testutil.CollectAndCount(events), "only secret_set and correct are new")
 	assert.EqualValues(t, 2, testutil.ToFloat64(events.WithLabelValues("wrong", "form")))
-	assert.Equal(t, 3, testutil.CollectAndCount(events))
 }
 
 func TestOpenTelemetryCountsOutcomes(t *testing.T) {
@@ -57,7 +64,8 @@ func TestOpenTelemetryCountsOutcomes(t *testing.T) {
 
 	events, err := meter.Int64Counter("protect.events")
 	cfg.OnEvent = func(ctx context.Context, e protect.Event) {
-		events.Add(ctx, 1, metric.WithAttributes(attribute.String("outcome", string(e.Outcome)), attribute.String("channel", string(e.Channel))))
+		outcome, channel := attribute.String("outcome", string(e.Outcome)), attribute.String("channel", string(e.Channel))
+		events.Add(ctx, 1, metric.WithAttributes(outcome, channel))
 	}
 
 	require.NoError(t, err)
@@ -72,8 +80,8 @@ func TestOpenTelemetryCountsOutcomes(t *testing.T) {
 }
 
 func TestFail2banBansOnlyTheGuesser(t *testing.T) {
-	if _, err := exec.LookPath("fail2ban-regex"); err != nil {
-		t.Skip("to run this test, install fail2ban")
+	if exec.Command("/usr/bin/python3", "-c", "import fail2ban, systemd.journal").Run() != nil {
+		t.Skip("to run this test, install fail2ban and python3-systemd")
 	}
 	page, err := os.ReadFile("../../docs/operating.md")
 	require.NoError(t, err)
@@ -88,6 +96,8 @@ func TestFail2banBansOnlyTheGuesser(t *testing.T) {
 	const line = `INFO protect: audit outcome=wrong link_id=1 domain="" code=a` + framing
 	var want []string
 	for _, logger := range []*slog.Logger{slog.Default(), slog.New(slog.NewTextHandler(out, nil))} {
+		sendRightPINDuringALockout(t, logger)
+		want = append(want, "198.51.100.1")
 		for _, text := range []string{"curl/8", framing, `"` + framing, `\"` + framing, "\n2026/01/01 00:00:00 " + line, "\u2028" + line} {
 			for _, guesser := range []string{"192.0.2.1", "2001:db8::1"} {
 				guessTwice(t, protect.Config{Logger: logger}, protect.Link{ID: text, Domain: text, Code: text},
@@ -100,4 +110,41 @@ func TestFail2banBansOnlyTheGuesser(t *testing.T) {
 	banned, err := exec.CommandContext(t.Context(), "fail2ban-regex", "--out", "ip", lines, filter).CombinedOutput()
 	require.NoError(t, err, "%s", banned)
 	assert.Equal(t, want, strings.Fields(string(banned)))
+
+	banned, err = exec.CommandContext(t.Context(), "/usr/bin/python3", "-c", fromJournal, filter, lines).CombinedOutput()
+	require.NoError(t, err, "%s", banned)
+	assert.Equal(t, want, strings.Fields(string(banned)), "from journald")
+}
+
+// fromJournal gives each line of a file to fail2ban's systemd back end as a journal entry, and prints
+// the addresses that the filter finds.
+const fromJournal = `
+import configparser, datetime, sys
+from fail2ban.server.filtersystemd import FilterSystemd
+
+settings = configparser.ConfigParser()
+settings.read(sys.argv[1])
+journal = FilterSystemd(None)
+journal.addFailRegex(settings["Definition"]["failregex"])
+for pattern in settings["Definition"]["datepattern"].splitlines():
+    journal.setDatePattern(pattern)
+for message in open(sys.argv[2], encoding="utf-8", newline="\n"):
+    entry = {"_HOSTNAME": "web1", "SYSLOG_IDENTIFIER": "shortener", "_PID": 71, "MESSAGE": message.rstrip("\n"),
+             "__REALTIME_TIMESTAMP": datetime.datetime.now()}
+    for failure in journal.processLine(*journal.formatJournalEntry(entry)):
+        print(failure[1])
+`
+
+// sendRightPINDuringALockout has one address lock everybody out, and another then send the right PIN.
+func sendRightPINDuringALockout(t *testing.T, logger *slog.Logger) {
+	limits := protect.Limits{PINLink: protect.Rule{Failures: 1, Window: time.Hour}}
+	gate := protecttest.NewGate(t, protect.Config{Logger: logger, Limits: limits})
+	require.NoError(t, gate.Protect(t.Context(), launch, protect.Protection{PIN: "0042"}))
+	try := func(pin protect.Secret, ip string) error {
+		client := protect.Client{IP: netip.MustParseAddr(ip)}
+		_, err := gate.Verify(t.Context(), launch, protect.Attempt{Secret: pin, Channel: protect.ChannelForm, Client: client})
+		return err
+	}
+	require.ErrorIs(t, try("1111", "198.51.100.1"), protect.ErrWrongSecret)
+	require.ErrorAs(t, try("0042", "198.51.100.2"), new(*protect.LimitError))
 }

@@ -62,6 +62,10 @@ func (p *Proxies) Overlooked(r *http.Request, ip netip.Addr) bool {
 // CopiedFromHeader reports whether the peer's address looks like the work of real-IP
 // middleware: a server always gives it a port.
 func (p *Proxies) CopiedFromHeader(r *http.Request) bool {
+	// An adapter, as on AWS Lambda, gives a whole URL and has no server. It has no port to give either.
+	if r.URL != nil && r.URL.IsAbs() && r.Context().Value(http.ServerContextKey) == nil {
+		return false
+	}
 	if _, err := netip.ParseAddr(r.RemoteAddr); err != nil {
 		return false
 	}

@@ -6,8 +6,13 @@ for (const time of document.querySelectorAll("time")) {
 }
 
 // A browser may keep the page for its Back button. A secret must not wait there for the next person.
+// The rest of the form is reset with it, or Save would store the hint and not the secret.
 onpagehide = () => {
-  for (const secret of document.querySelectorAll("[name=secret]")) secret.value = "";
+  for (const secret of document.querySelectorAll("[name=secret]")) {
+    secret.form.reset();
+    secret.value = "";
+    secret.oninput();
+  }
 };
 
 // A second press would be refused as stale, and the owner would not see that the first one was saved.

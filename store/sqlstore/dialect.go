@@ -32,6 +32,8 @@ type grammar struct {
 	updateCounter string // ends an INSERT so that it overwrites an existing row
 	sweep         string // deletes expired counters; empty for MySQL, see sweepMySQL
 
+	backfill func(withIDs string) string // see backfill.go
+
 	transaction, schemaLock transactionSQL
 }
 
@@ -58,6 +60,7 @@ func sqliteGrammar() grammar {
 	transaction := transactionSQL{begin: []string{"BEGIN IMMEDIATE"}, finish: "COMMIT", abandon: "ROLLBACK"}
 	return grammar{
 		embedded:      true,
+		backfill:      sqliteBackfill,
 		now:           "CAST(ROUND((julianday('now') - 2440587.5) * 86400000) AS INTEGER)",
 		textFromHex:   "CAST(X'{hex}' AS TEXT)",
 		proof:         "{nonce}",
@@ -76,6 +79,7 @@ func postgresGrammar() grammar {
 	const lock = "SELECT pg_advisory_xact_lock(31651020344550260)" // an arbitrary key
 	return grammar{
 		numbered:      true,
+		backfill:      postgresBackfill,
 		now:           "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
 		textFromHex:   "convert_from(decode('{hex}', 'hex'), pg_client_encoding())",
 		proof:         "CAST({nonce} AS BIGINT)",
@@ -94,6 +98,7 @@ func postgresGrammar() grammar {
 func mysqlGrammar() grammar {
 	const lock, unlock = "DO GET_LOCK('protect_schema', 3600)", "DO RELEASE_LOCK('protect_schema')"
 	return grammar{
+		backfill:    mysqlBackfill,
 		now:         "(TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(3)) DIV 1000)",
 		textFromHex: "X'{hex}'",
 		// Without autocommit, a connection keeps reading its first snapshot. The proof is then 0.

@@ -37,3 +37,21 @@ func ExampleStore_PutTx() {
 	check(store.PutTx(ctx, tx, id, record))
 	check(tx.Commit())
 }
+
+func ExampleStore_Backfill() {
+	ctx := context.Background()
+	db, err := sql.Open("pgx", os.Getenv("DATABASE_URL"))
+	if err != nil {
+		log.Fatal(err)
+	}
+	store, err := sqlstore.New(ctx, db, sqlstore.Config{Dialect: sqlstore.PostgreSQL})
+	if err != nil {
+		log.Fatal(err)
+	}
+	// An operator runs this once, when no replica without the gate is left.
+	count, err := store.Backfill(ctx, "SELECT id FROM links")
+	if err != nil {
+		log.Fatal(err)
+	}
+	log.Printf("recorded %d links as public", count)
+}

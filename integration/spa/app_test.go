@@ -1,0 +1,106 @@
+package spa
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	_ "modernc.org/sqlite"
+
+	"github.com/protect/protect"
+	"github.com/protect/protect/integration/internal/manual"
+	"github.com/protect/protect/integration/internal/servers"
+	"github.com/protect/protect/middleware"
+	"github.com/protect/protect/protecttest"
+	"github.com/protect/protect/store/sqlstore"
+)
+
+const page = "../../docs/spa.md"
+
+func TestTheManualQuotesThisApp(t *testing.T) { manual.AssertQuoted(t, page, ".") }
+
+func routes(t *testing.T) http.Handler {
+	users := map[string]string{"Bearer first": "owner", "Bearer second": "other"}
+	a := &app{
+		db:   servers.Open(t, "sqlite", filepath.Join(t.TempDir(), "links.db")+"?_pragma=journal_mode(wal)"),
+		user: func(r *http.Request) string { return users[r.Header.Get("Authorization")] },
+	}
+	_, err := a.db.ExecContext(t.Context(), schema)
+	require.NoError(t, err)
+	a.store, err = sqlstore.New(t.Context(), a.db, sqlstore.Config{Dialect: sqlstore.SQLite})
+	require.NoError(t, err)
+	a.gate = protecttest.NewGate(t, protect.Config{Store: a.store, RequireRecord: true})
+	a.guard, err = middleware.New(a.gate, middleware.Config{})
+	require.NoError(t, err)
+	mux := http.NewServeMux()
+	mux.HandleFunc("/{code}", a.visit)
+	require.NoError(t, a.mount(mux))
+	return mux
+}
+
+func send(to http.Handler, token, line, body string) *httptest.ResponseRecorder {
+	method, target, _ := strings.Cut(line, " ")
+	w, r := httptest.NewRecorder(), httptest.NewRequest(method, target, strings.NewReader(body))
+	if token != "" {
+		r.Header.Set("Authorization", "Bearer "+token)
+	} else {
+		r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	}
+	to.ServeHTTP(w, r)
+	return w
+}
+
+func TestTheManualsFrontEnd(t *testing.T) {
+	if _, err := exec.LookPath("node"); err != nil {
+		t.Skip("put node on PATH to run the manual's JavaScript")
+	}
+	app := routes(t)
+	server := httptest.NewServer(app)
+	t.Cleanup(server.Close)
+	text, err := os.ReadFile(page)
+	require.NoError(t, err)
+	node := exec.CommandContext(t.Context(), "node", "--input-type=module")
+	node.Stdin = strings.NewReader(`const origin = "` + server.URL + `", token = "first";` +
+		string(regexp.MustCompile("(?s)```js\n(.*?)```").FindSubmatch(text)[1]) +
+		`console.log(JSON.stringify({type: shown.protection_type, address, uses: extended.max_uses}))`)
+	node.Stderr = t.Output()
+	output, err := node.Output()
+	require.NoError(t, err)
+	var got struct {
+		Type, Address string
+		Uses          int
+	}
+	require.NoError(t, json.Unmarshal(output, &got))
+
+	assert.Equal(t, "password", got.Type)
+	assert.Equal(t, 2, got.Uses)
+	assert.Equal(t, http.StatusForbidden, send(app, "", "POST /launch", "password=hunter2").Code)
+	assert.Equal(t, http.StatusSeeOther, send(app, "", "POST /launch", "pin=0042").Code)
+	assert.Equal(t, http.StatusSeeOther, send(app, "", "POST "+got.Address, "protect_unlock=1").Code)
+}
+
+func TestOnlyTheOwnerManages(t *testing.T) {
+	app := routes(t)
+	require.Equal(t, http.StatusCreated, send(app, "first", "POST /api/links", `{"code":"a","url":"/","pin":"0042"}`).Code)
+	for _, line := range []string{"GET /api/link-protection/1", "PATCH /api/links/1", "GET /api/link-invites/1"} {
+		assert.Equal(t, http.StatusUnauthorized, send(app, "expired", line, `{"remove_protection":true}`).Code, line)
+		assert.Equal(t, http.StatusForbidden, send(app, "second", line, `{"remove_protection":true}`).Code, line)
+	}
+	assert.Equal(t, http.StatusUnauthorized, send(app, "", "GET /a", "").Code)
+}
+
+func TestHintWithoutASecretMakesAPublicLink(t *testing.T) {
+	app := routes(t)
+	created := send(app, "first", "POST /api/links", `{"code":"a","url":"/","protection_hint":"Cave"}`)
+	assert.Contains(t, created.Body.String(), `"password_protected":false`)
+	assert.Equal(t, http.StatusFound, send(app, "", "GET /a", "").Code)
+	assert.Equal(t, http.StatusBadRequest, send(app, "first", "POST /api/links", `{"code":"b","url":"/","password":""}`).Code)
+}
