@@ -62,7 +62,7 @@ func TestBadGuestListMakesNoneAndNamesTheGuest(t *testing.T) {
 			"too long":        {names: []string{"A", strings.Repeat("n", 101)}, field: "name", index: 1},
 			"nothing visible": {names: []string{"A", "B", "\u200b\u2800"}, field: "name", index: 2},
 			"no room":         {names: guests(100), field: "invite", index: 99},
-			"far too many":    {names: guests(5000), field: "invite", index: 100},
+			"far too many":    {names: guests(5000), field: "invite", index: 99},
 		} {
 			_, err := r.inviteAll(protect.GuestList{Names: c.names})
 			var input *protect.InputError

@@ -1,3 +1,3 @@
 // Package backends tests sqlstore and redisstore against real servers.
-// docs/architecture.md lists the environment variables that name them.
+// CONTRIBUTING.md lists the environment variables that name them.
 package backends
