@@ -164,7 +164,8 @@ type inviteSecrets struct{ key []byte }
 func (p *passes) inviteSecrets(link Link, list *GuestList) inviteSecrets {
 	// Only RequestID can contain a newline, and it comes last, so different requests never join to one text.
 	names := strings.Join(list.Names, "\t")
-	request := strings.Join([]string{strconv.Quote(link.ID), names, strconv.Itoa(list.MaxUses), string(list.RequestID)}, "\n")
+	parts := []string{strconv.Quote(link.ID), names, strconv.Itoa(list.MaxUses), string(list.RequestID)}
+	request := strings.Join(parts, "\n")
 	return inviteSecrets{key: hkdf.Extract(sha256.New, []byte(request), p.keys().guestList)}
 }
 

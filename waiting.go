@@ -113,7 +113,10 @@ func (w *waiting) forCounter(ctx context.Context, group string, c Counter) (queu
 // of that share at most, so guesses at one link do not hold up the same office on another.
 func (w *waiting) forSubnet(ctx context.Context, group, subnet string) (queue.Slots, error) {
 	return w.acquire(ctx,
-		queue.Limit{Kind: "subnet's reservations on a link", Key: subnet, Subkey: group, Size: maxReservationsPerSubnet / 2},
+		queue.Limit{
+			Kind: "subnet's reservations on a link", Key: subnet, Subkey: group,
+			Size: maxReservationsPerSubnet / 2,
+		},
 		queue.Limit{Kind: "subnet's reservations", Key: subnet, Size: maxReservationsPerSubnet},
 	)
 }
@@ -122,7 +125,8 @@ func (w *waiting) forSubnet(ctx context.Context, group, subnet string) (queue.Sl
 // workers at most, so a flood on it waits here, and not ahead of other links for a worker.
 func (w *waiting) forHashShare(ctx context.Context, pool hashPool, link Link, by queue.Priority) (queue.Slots, error) {
 	size := max(1, w.hashWorkers/2)
-	return w.acquire(ctx, queue.Limit{Kind: "link's hashes", Key: string(pool), Subkey: link.ID, Size: size, Priority: by})
+	limit := queue.Limit{Kind: "link's hashes", Key: string(pool), Subkey: link.ID, Size: size, Priority: by}
+	return w.acquire(ctx, limit)
 }
 
 // forWorker is the second wait for a slow hash.

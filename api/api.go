@@ -123,7 +123,7 @@ func (a *API) MountAll(mux *http.ServeMux) {
 	a.mountPreflight(mux, lockouts, protection)
 }
 
-// Mount is [API.MountAll] without the routes under /api/link-*. It never gains one.
+// Mount is [API.MountAll] without the routes under /api/link-*. Later releases add no routes to it.
 func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("PUT /api/update-password", a.UpdatePassword)
 	mux.HandleFunc("PATCH /api/links/{id}", a.UpdateProtection)
@@ -191,7 +191,11 @@ func (a *API) checkAndHandle(w http.ResponseWriter, r *http.Request, handle rout
 	ours := len(methods) > 0
 	if ours && !slices.Contains(methods, r.Method) {
 		w.Header().Set("Allow", strings.Join(methods, ", "))
-		return &Error{Status: http.StatusMethodNotAllowed, Code: "method_not_allowed", Message: "Use " + methods[0] + " here."}
+		return &Error{
+			Status:  http.StatusMethodNotAllowed,
+			Code:    "method_not_allowed",
+			Message: "Use " + methods[0] + " here.",
+		}
 	}
 	if err := a.guard.CheckOrigin(r); err != nil {
 		return err

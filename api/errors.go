@@ -28,7 +28,9 @@ var (
 		Status: http.StatusForbidden, Code: "forbidden", Message: "You may not change this link.",
 	}
 	ErrFeatureNotEnabled error = &Error{
-		Status: http.StatusForbidden, Code: "feature_not_enabled", Message: "Your plan does not include link protection.",
+		Status:  http.StatusForbidden,
+		Code:    "feature_not_enabled",
+		Message: "Your plan does not include link protection.",
 	}
 )
 

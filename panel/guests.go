@@ -68,10 +68,10 @@ func (v *view) InviteGroups() []inviteGroup {
 			opened.Invites = append(opened.Invites, invite)
 		}
 	}
+	isPosted := func(invite protect.Invite) bool { return invite.ID == v.typed.Get("invite") }
 	var groups []inviteGroup
 	for _, group := range []inviteGroup{unopened, opened} {
-		hasPosted := slices.ContainsFunc(group.Invites, func(i protect.Invite) bool { return i.ID == v.typed.Get("invite") })
-		group.Folded = len(group.Invites) > maxUnfolded && !hasPosted
+		group.Folded = len(group.Invites) > maxUnfolded && !slices.ContainsFunc(group.Invites, isPosted)
 		if len(group.Invites) > 0 {
 			groups = append(groups, group)
 		}

@@ -120,7 +120,9 @@ func (s *request) revoke(status protect.Status) (result, error) {
 }
 
 // replaceSecret adds a new secret to a change of the details, and makes it.
-func (s *request) replaceSecret(status protect.Status, change protect.Change, kind protect.Type, secret protect.Secret) error {
+func (s *request) replaceSecret(
+	status protect.Status, change protect.Change, kind protect.Type, secret protect.Secret,
+) error {
 	change, err := withSecret(change, kind, secret)
 	if err != nil {
 		return err

@@ -111,7 +111,9 @@ func (f *fakeLimiter) Settle(ctx context.Context, r protect.Reservation, failed 
 	return f.real.Settle(ctx, r, failed)
 }
 
-func (f *fakeLimiter) Lockouts(ctx context.Context, group string, counter func(string) protect.Counter) ([]protect.Lockout, error) {
+func (f *fakeLimiter) Lockouts(
+	ctx context.Context, group string, counter func(string) protect.Counter,
+) ([]protect.Lockout, error) {
 	if err := f.spy.called(ctx, "Lockouts"); err != nil {
 		return nil, err
 	}

@@ -140,7 +140,8 @@ func (s StoreSuite) exactIDs(t *testing.T) {
 	long := strings.Repeat("x", 254-len(base))
 	records := map[string]protect.Record{}
 	for _, tail := range []string{
-		"a", "A", "a ", "\u00e1", "a\u0301", "ss", "ß", "🔥", "💧", "%", "_", "*", "'\"\\?", "'", "''", "\\", "\\\\", "{a}", "1", "01", long + "1", long + "2",
+		"a", "A", "a ", "\u00e1", "a\u0301", "ss", "ß", "🔥", "💧", "%", "_", "*",
+		"'\"\\?", "'", "''", "\\", "\\\\", "{a}", "1", "01", long + "1", long + "2",
 	} {
 		id := s.link(t, base+tail)
 		s.requireEmpty(t, id)

@@ -88,11 +88,12 @@ type row struct {
 	URL, Owner string
 }
 
-func (a *app) find(r *http.Request) (l row, err error) {
-	err = a.db.QueryRowContext(r.Context(), `SELECT id, code, url, owner FROM links WHERE code = ?`, r.PathValue("code")).
+func (a *app) find(r *http.Request) (row, error) {
+	var l row
+	err := a.db.QueryRowContext(r.Context(), `SELECT id, code, url, owner FROM links WHERE code = ?`, r.PathValue("code")).
 		Scan(&l.Link.ID, &l.Link.Code, &l.URL, &l.Owner)
 	if errors.Is(err, sql.ErrNoRows) {
-		err = protect.ErrNotFound
+		return row{}, protect.ErrNotFound
 	}
 	return l, err
 }
@@ -139,6 +140,10 @@ func (a *app) create(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		w.WriteHeader(http.StatusBadRequest)
 		a.showForm(w, r) // the fields say what is wrong
+		return
+	}
+	if !a.passwords && !change.Remove { // a replica without the gate would not ask for it
+		http.Error(w, "Passwords are not offered yet.", http.StatusBadRequest)
 		return
 	}
 	l := row{Link: protect.Link{Code: r.FormValue("code")}, URL: r.FormValue("url"), Owner: a.user(r)}

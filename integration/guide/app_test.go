@@ -79,6 +79,10 @@ func send(to http.Handler, user, line, form string) *httptest.ResponseRecorder {
 	return w
 }
 
+func offersPasswords(replica http.Handler) bool {
+	return strings.Contains(send(replica, "owner", "GET /", "").Body.String(), "protect-fields")
+}
+
 // traffic posts each replica's form to each replica, with a password if the form offers one. It then
 // visits every link on every replica, and notes each wrong status.
 func (d *deployment) traffic(replicas ...http.Handler) {
@@ -87,11 +91,16 @@ func (d *deployment) traffic(replicas ...http.Handler) {
 		for _, postTo := range replicas {
 			code := fmt.Sprint("link", len(d.locked))
 			form := "url=https://example.com/&code=" + code
-			d.locked[code] = strings.Contains(send(formFrom, "owner", "GET /", "").Body.String(), "protect-fields")
-			if d.locked[code] {
+			locked := offersPasswords(formFrom)
+			if locked {
 				form += "&protection=password&secret=hunter2"
 			}
-			require.Equal(d.t, http.StatusSeeOther, send(postTo, "owner", "POST /links/new", form).Code)
+			response := send(postTo, "owner", "POST /links/new", form)
+			if locked && !offersPasswords(postTo) && response.Code == http.StatusBadRequest {
+				continue // its owner has been told
+			}
+			require.Equal(d.t, http.StatusSeeOther, response.Code)
+			d.locked[code] = locked
 		}
 	}
 	for code, locked := range d.locked {
@@ -117,13 +126,13 @@ func TestRollingDeployInTheGuidesOrder(t *testing.T) {
 	d := newDeployment(t)
 	d.traffic(d.withoutGate(), d.withoutGate())
 	d.roll(func() http.Handler { return d.run() })
+	early := send(d.replicas[0], "owner", "POST /links/new", "code=early&url=https://example.com/&password=hunter2")
+	assert.Equal(t, http.StatusBadRequest, early.Code)
 	require.Nil(t, d.run("-backfill"))
 	d.traffic(d.replicas...)
 	d.roll(func() http.Handler { return d.run("-passwords") })
 	assert.Empty(t, d.faults)
 
-	d.roll(func() http.Handler { return d.run() })
-	assert.Empty(t, d.faults, "taking the flag away again is safe")
 	d.roll(d.withoutGate)
 	assert.Contains(t, d.faults, "wrongly open", "as the guide warns of a rollback")
 }

@@ -68,7 +68,7 @@ func (a *app) renameLink(ctx context.Context, from, to string) error {
 	return tx.Commit()
 }
 
-const attemptsTable = `CREATE TABLE attempts (
+const attemptsTable = `CREATE TABLE IF NOT EXISTS attempts (
 	link_id VARCHAR(255) NOT NULL, at BIGINT NOT NULL, outcome TEXT NOT NULL, channel TEXT NOT NULL,
 	ip TEXT NOT NULL, user_agent TEXT NOT NULL, invite TEXT NOT NULL, PRIMARY KEY (link_id, at))`
 
@@ -78,8 +78,7 @@ func (a *app) keepAttempt(ctx context.Context, e protect.Event) {
 	if e.Outcome != protect.OutcomeCorrect && e.Outcome != protect.OutcomeWrong {
 		return
 	}
-	// A guesser who hangs up is still to be listed.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	// Selecting from links writes nothing for a link that has just been deleted.
 	_, err := a.db.ExecContext(ctx, `INSERT INTO attempts SELECT code, ?, ?, ?, ?, ?, ? FROM links WHERE code = ?`,

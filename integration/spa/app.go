@@ -36,8 +36,8 @@ func (a *app) mount(mux *http.ServeMux) (err error) {
 	mux.Handle("POST /api/links", a.api.Handle(a.create))
 	mux.HandleFunc("GET /api/link-protection/{id}", a.api.Protection)
 	mux.HandleFunc("PATCH /api/links/{id}", a.api.UpdateProtection)
+	a.api.MountInvites(mux) // make, list and withdraw
 	mux.HandleFunc("PATCH /api/link-invites/{id}/{invite}", a.api.ExtendInvite)
-	a.api.MountInvites(mux)
 	return nil
 }
 
@@ -118,6 +118,21 @@ func (a *app) insert(ctx context.Context, l newLink, owner string, record protec
 		return protect.Link{}, err
 	}
 	return link, tx.Commit()
+}
+
+type listedLink struct {
+	ID  string `json:"id"`
+	URL string `json:"url,omitempty"`
+	api.Summary
+}
+
+func (a *app) listed(r *http.Request, link api.Link, url string) listedLink {
+	// After an error, the status counts as protected. The gate logs it, and the other links are still listed.
+	status, _ := a.gate.Describe(r.Context(), link.Link)
+	if status.Protected() && a.user(r) != link.UserID {
+		url = ""
+	}
+	return listedLink{ID: link.ID, URL: url, Summary: api.Summarize(status)}
 }
 
 func (a *app) visit(w http.ResponseWriter, r *http.Request) {

@@ -16,6 +16,7 @@ import (
 	_ "modernc.org/sqlite"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/api"
 	"github.com/protect/protect/integration/internal/manual"
 	"github.com/protect/protect/integration/internal/servers"
 	"github.com/protect/protect/middleware"
@@ -27,7 +28,7 @@ const page = "../../docs/spa.md"
 
 func TestTheManualQuotesThisApp(t *testing.T) { manual.AssertQuoted(t, page, ".") }
 
-func routes(t *testing.T) http.Handler {
+func start(t *testing.T) (*app, http.Handler) {
 	users := map[string]string{"Bearer first": "owner", "Bearer second": "other"}
 	a := &app{
 		db:   servers.Open(t, "sqlite", filepath.Join(t.TempDir(), "links.db")+"?_pragma=journal_mode(wal)"),
@@ -43,7 +44,7 @@ func routes(t *testing.T) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("/{code}", a.visit)
 	require.NoError(t, a.mount(mux))
-	return mux
+	return a, mux
 }
 
 func send(to http.Handler, token, line, body string) *httptest.ResponseRecorder {
@@ -62,7 +63,7 @@ func TestTheManualsFrontEnd(t *testing.T) {
 	if _, err := exec.LookPath("node"); err != nil {
 		t.Skip("put node on PATH to run the manual's JavaScript")
 	}
-	app := routes(t)
+	_, app := start(t)
 	server := httptest.NewServer(app)
 	t.Cleanup(server.Close)
 	text, err := os.ReadFile(page)
@@ -88,7 +89,7 @@ func TestTheManualsFrontEnd(t *testing.T) {
 }
 
 func TestOnlyTheOwnerManages(t *testing.T) {
-	app := routes(t)
+	_, app := start(t)
 	require.Equal(t, http.StatusCreated, send(app, "first", "POST /api/links", `{"code":"a","url":"/","pin":"0042"}`).Code)
 	for _, line := range []string{"GET /api/link-protection/1", "PATCH /api/links/1", "GET /api/link-invites/1"} {
 		assert.Equal(t, http.StatusUnauthorized, send(app, "expired", line, `{"remove_protection":true}`).Code, line)
@@ -98,9 +99,25 @@ func TestOnlyTheOwnerManages(t *testing.T) {
 }
 
 func TestHintWithoutASecretMakesAPublicLink(t *testing.T) {
-	app := routes(t)
+	_, app := start(t)
 	created := send(app, "first", "POST /api/links", `{"code":"a","url":"/","protection_hint":"Cave"}`)
 	assert.Contains(t, created.Body.String(), `"password_protected":false`)
 	assert.Equal(t, http.StatusFound, send(app, "", "GET /a", "").Code)
 	assert.Equal(t, http.StatusBadRequest, send(app, "first", "POST /api/links", `{"code":"b","url":"/","password":""}`).Code)
+	assert.Contains(t, send(app, "first", "POST /api/links", `{"code":"c","url":"/","password":null}`).Body.String(), `"password_protected":false`)
+}
+
+func TestListShowsAProtectedDestinationOnlyToItsOwner(t *testing.T) {
+	a, app := start(t)
+	send(app, "first", "POST /api/links", `{"code":"locked","url":"/","pin":"0042"}`)
+	send(app, "first", "POST /api/links", `{"code":"public","url":"/"}`)
+	shown := func(token, id string) string {
+		r := httptest.NewRequest(http.MethodGet, "/", nil)
+		r.Header.Set("Authorization", "Bearer "+token)
+		return a.listed(r, api.Link{Link: protect.Link{ID: id}, UserID: "owner"}, "destination").URL
+	}
+	assert.NotEmpty(t, shown("first", "1"))
+	assert.Empty(t, shown("second", "1"))
+	assert.NotEmpty(t, shown("second", "2"))
+	assert.Empty(t, shown("second", "3"), "its record is lost")
 }

@@ -19,7 +19,8 @@ func Line(text string) string {
 	var kept strings.Builder
 	previous := ' '
 	for _, r := range text {
-		if isInvisible(r) && !(shapesNeighbours(r) && previous > unicode.MaxASCII) {
+		shapesPrevious := shapesNeighbours(r) && previous > unicode.MaxASCII
+		if isInvisible(r) && !shapesPrevious {
 			continue
 		}
 		kept.WriteRune(r)

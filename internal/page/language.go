@@ -61,7 +61,8 @@ func NewLanguages(custom map[string]Text) (*Languages, error) {
 	if err != nil {
 		return nil, err
 	}
-	tags := slices.SortedFunc(maps.Keys(texts), func(a, b language.Tag) int { return cmp.Compare(a.String(), b.String()) })
+	byName := func(a, b language.Tag) int { return cmp.Compare(a.String(), b.String()) }
+	tags := slices.SortedFunc(maps.Keys(texts), byName)
 	english := slices.Index(tags, language.English)
 	tags = slices.Concat(tags[english:english+1], tags[:english], tags[english+1:])
 
@@ -143,15 +144,16 @@ func (c choice) best(wanted []language.Tag) *Language {
 // has, or else a related one, or else English.
 func (l *Languages) Choose(acceptLanguage string) *Language {
 	wanted := parseAcceptLanguage(acceptLanguage)
-	// The matcher alone would prefer a later, more exact tag, and so answer
-	// "zh-HK,zh;q=0.9" in Simplified Chinese.
+	// The matcher alone would prefer a later, more exact tag, and so choose
+	// Simplified Chinese for "zh-HK,zh;q=0.9".
 	for _, tag := range wanted {
 		if _, confidence := tag.Base(); confidence != language.Exact {
 			continue // "und" names no language
 		}
 		written := writingOf(tag)
 		if variants, ok := l.byWriting[written]; ok {
-			return variants.best(slices.DeleteFunc(wanted, func(other language.Tag) bool { return writingOf(other) != written }))
+			isOther := func(other language.Tag) bool { return writingOf(other) != written }
+			return variants.best(slices.DeleteFunc(wanted, isOther))
 		}
 	}
 	return l.all.best(wanted)

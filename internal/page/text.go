@@ -61,24 +61,39 @@ var builtinFiles = sync.OnceValues(func() (map[language.Tag]languageFile, error)
 	}
 	files := map[language.Tag]languageFile{}
 	for _, entry := range entries {
-		tag, tagErr := language.Parse(strings.TrimSuffix(entry.Name(), ".json"))
-		data, readErr := languageFiles.ReadFile("languages/" + entry.Name())
-		// A translator's editor may add a byte-order mark.
-		decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))
-		decoder.DisallowUnknownFields()
-		var file languageFile
-		if err := cmp.Or(tagErr, readErr, decoder.Decode(&file)); err != nil {
+		tag, file, err := readLanguageFile(entry.Name())
+		if err != nil {
 			return nil, fmt.Errorf("built-in %s: %w", entry.Name(), err)
 		}
-		file.Limited = file.Wait.in(tag)
 		files[tag] = file
 	}
 	return files, nil
 })
 
+func readLanguageFile(name string) (language.Tag, languageFile, error) {
+	tag, err := language.Parse(strings.TrimSuffix(name, ".json"))
+	if err != nil {
+		return language.Und, languageFile{}, err
+	}
+	data, err := languageFiles.ReadFile("languages/" + name)
+	if err != nil {
+		return language.Und, languageFile{}, err
+	}
+	// A translator's editor may add a byte-order mark.
+	decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))
+	decoder.DisallowUnknownFields()
+	var file languageFile
+	if err := decoder.Decode(&file); err != nil {
+		return language.Und, languageFile{}, err
+	}
+	file.Limited = file.Wait.in(tag)
+	return tag, file, nil
+}
+
 // categories are Unicode's names for the plural forms.
 var categories = map[plural.Form]string{
-	plural.Zero: "zero", plural.One: "one", plural.Two: "two", plural.Few: "few", plural.Many: "many", plural.Other: "other",
+	plural.Zero: "zero", plural.One: "one", plural.Two: "two",
+	plural.Few: "few", plural.Many: "many", plural.Other: "other",
 }
 
 // forms spells one unit of time by plural category, with # for the number.

@@ -24,7 +24,8 @@ type step struct {
 
 // Reserve implements [protect.Limiter].
 func (s *Store) Reserve(ctx context.Context, r protect.Reservation) (protect.Verdict, error) {
-	result, err := s.take(ctx, r.Group, r.Counters, counters.Step{Action: counters.Reserve, HoldID: r.ID, Lease: r.Lease})
+	reserve := counters.Step{Action: counters.Reserve, HoldID: r.ID, Lease: r.Lease}
+	result, err := s.take(ctx, r.Group, r.Counters, reserve)
 	if err != nil {
 		return protect.Verdict{}, err
 	}
