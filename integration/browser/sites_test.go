@@ -103,7 +103,7 @@ func TestServiceWorkerThatPassesRequestsOn(t *testing.T) {
 		u.until(`navigator.serviceWorker.ready.then(registration => registration.active.state == "activated")`)
 
 		u.follow("a")
-		require.Equal(t, "true", u.value("navigator.serviceWorker.controller != null"))
+		u.until("navigator.serviceWorker?.controller")
 		assert.Equal(t, "200", u.value(`performance.getEntriesByType("navigation")[0].responseStatus`))
 		u.enter(password)
 		u.sees("Arrived")

@@ -85,7 +85,8 @@ func (u user) load(trigger func()) {
 	u.t.Helper()
 	u.value(`(document.left = true, addEventListener("pageshow", event => { document.left &&= !event.persisted }))`)
 	trigger()
-	u.until("!document.left")
+	// Firefox may pass through a blank document on the way.
+	u.until(`!document.left && document.URL != "about:blank"`)
 }
 
 func (u user) open(url string) {
@@ -99,6 +100,7 @@ func (u user) back()   { u.load(func() { u.value("setTimeout(() => history.back(
 
 func (u user) centre(selector string) (x, y float64) {
 	u.t.Helper()
+	u.until(element(selector))
 	var centre []float64
 	require.NoError(u.t, json.Unmarshal([]byte(u.value(`(e => {
 		e.scrollIntoView({block: "center", behavior: "instant"});
@@ -137,11 +139,12 @@ func (u user) enter(secret string) {
 
 func (u user) text(selector string) string {
 	u.t.Helper()
-	return u.value(element(selector) + ".innerText")
+	return u.property(selector, "innerText")
 }
 
 func (u user) property(selector, name string) string {
 	u.t.Helper()
+	u.until(element(selector))
 	return u.value(element(selector) + "." + name)
 }
 

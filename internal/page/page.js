@@ -58,7 +58,8 @@ form.addEventListener("submit", () => {
 
 // Under a service worker, Firefox's Back shows the page as it was left, and does not ask for it.
 addEventListener("pageshow", event => {
-  if (event.persisted && /[?&]protect_back$/.test(location.search)) location.reload();
+  const isMarked = /[?&]protect_back$/.test(location.search);
+  if (event.persisted && isMarked && navigator.serviceWorker?.controller) location.reload();
 });
 
 if (secret) {
