@@ -86,7 +86,8 @@ func TestSavedLoginIsLeftAloneInFirefox(t *testing.T) {
 		const login = Cc["@mozilla.org/login-manager/loginInfo;1"].createInstance(Ci.nsILoginInfo);
 		login.init(%q, %[1]q, null, "", %q);
 		window.offers = 0;
-		PopupNotifications.panel.addEventListener("popupshowing", () => offers++);
+		window.countOffer ??= () => offers++; // the window outlives this test
+		PopupNotifications.panel.addEventListener("popupshowing", countOffer);
 		return Services.logins.addLoginAsync(login);
 	})()`, origin, savedLogin))
 
