@@ -172,6 +172,7 @@ func runBroken(t *testing.T, op operation, b breakage) (a aftermath) {
 			a.retry, _ = h.run(op, breakage{at: -1})
 		}
 		time.Sleep(pastEveryLease)
+		synctest.Wait() // QueuesInUse takes no lock, so the other goroutines' writes must be ordered before it
 		a.after, a.queuesInUse = h.see(), h.gate.QueuesInUse()
 		a.guessesLeft = h.guessesLeft()
 		a.othersPanicked = h.othersPanicked
