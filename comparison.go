@@ -61,6 +61,13 @@ func (c *comparison) prepare(link Link, record *Record, typed Secret) error {
 		c.add(spelling{text: unfolded, upgradable: keepsStrength(unfolded, folded)})
 	}
 
+	// As earlier releases hashed it if Go 1.27 built them. Others may know this hash by its plain
+	// spelling, so it is not replaced.
+	if validText && fold.HasLaterCharacters(string(typed)) {
+		c.add(spelling{text: Secret(fold.PasswordUnicode17(string(typed)))})
+		c.add(spelling{text: Secret(fold.NFCUnicode17(strings.TrimSpace(string(typed))))})
+	}
+
 	// As another system may have hashed it, with no cleaning at all. A text with NUL is left
 	// out: some hashes pad with NUL, so it would match a secret that it is not.
 	if record.imported && typed != "" && len(typed) <= maxSecretBytes && !strings.Contains(string(typed), "\x00") {

@@ -11,8 +11,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/protect/protect/internal/fold"
 )
 
@@ -90,7 +88,7 @@ func unfoldedSecret(kind Type, typed Secret) (Secret, bool) {
 	return Secret(text), err == nil && text != ""
 }
 
-func normalise(text string) string { return norm.NFC.String(strings.TrimSpace(text)) }
+func normalise(text string) string { return fold.NFC(strings.TrimSpace(text)) }
 
 func cleanText(field, noun, text string, maxBytes int) (string, error) {
 	return cleanWith(normalise, field, noun, text, maxBytes)

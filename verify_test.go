@@ -160,6 +160,30 @@ func TestUnfoldedSecretIsUpgradedAndLogsNobodyOut(t *testing.T) {
 	})
 }
 
+func TestSecretOpensWhicheverGoStoredIt(t *testing.T) {
+	for typed, byGo127 := range map[protect.Secret]protect.Secret{
+		"open\U00010d6esesame":          "open-sesame",
+		"tom’s\U0002ebf0ー":              "tom's\U0002ebf0ー",
+		"tom’s\U00016d63\U00016d67":     "tom's\U00016d69",
+		"unfolded’\U00016d67\U00016d67": "unfolded’\U00016d68",
+	} {
+		withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
+			r.storeUnfolded(protect.TypePassword, byGo127, false)
+			stored := r.stored()
+			assert.NoError(t, r.try(typed), "%+q", string(typed))
+			assert.Equal(t, stored, r.stored(), "others may know it by the stored spelling")
+		})
+	}
+	withRig(t, protect.Config{HashEveryTime: true}, func(t *testing.T, r *rig) {
+		r.set(launch, protect.Protection{Password: "open\U00010d6esesame"})
+		assert.NoError(t, r.try("open\U00010d6esesame"))
+		assert.ErrorIs(t, r.try("open-sesame"), protect.ErrWrongSecret, "every Go stores it as Go 1.26 did")
+
+		r.set(launch, protect.Protection{PIN: "\U00010d40\U00010d40\U00010d44\U00010d42"})
+		assert.NoError(t, r.try("0042"))
+	})
+}
+
 func TestSecretThatFoldsToLittleIsLeftAsItIs(t *testing.T) {
 	ownAndImported(t, protect.Config{}, func(t *testing.T, r *rig, imported bool) {
 		r = r.replica(using(protect.PBKDF2(2))) // to which every stored hash is outdated

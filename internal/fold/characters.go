@@ -73,16 +73,10 @@ func byCharacter(groups map[string]string) map[rune]string {
 	return table
 }
 
-// isInvisible covers Default_Ignorable_Code_Point, and the other format characters
-// but for the few that are drawn.
-func isInvisible(r rune) bool {
-	return r == objectReplacement ||
-		unicode.In(r, unicode.Cf, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector) &&
-			!unicode.Is(unicode.Prepended_Concatenation_Mark, r)
-}
+func isInvisible(r rune) bool { return r == objectReplacement || unicode.Is(invisibles, r) }
 
 // plain returns what a visible character stands for.
-func plain(r rune) string {
+func (v *version) plain(r rune) string {
 	if r < utf8.RuneSelf || unicode.IsControl(r) {
 		return string(r)
 	}
@@ -92,16 +86,16 @@ func plain(r rune) string {
 	if usual := usualForm(r); usual != string(r) {
 		var meant strings.Builder
 		for _, part := range usual {
-			meant.WriteString(plain(part))
+			meant.WriteString(v.plain(part))
 		}
 		return meant.String()
 	}
 	switch {
-	case unicode.Is(unicode.White_Space, r):
+	case unicode.Is(spaces, r):
 		return " "
-	case unicode.Is(unicode.Dash, r):
+	case unicode.In(r, v.dashes...):
 		return "-"
-	case unicode.Is(unicode.Quotation_Mark, r):
+	case unicode.Is(quotationMarks, r):
 		return `"`
 	}
 	return string(r)
@@ -110,7 +104,10 @@ func plain(r rune) string {
 // usualForm undoes width and typesetting. A lone accent, which NFKC would put on a
 // space, stays.
 func usualForm(r rune) string {
-	if unicode.In(r, unicode.P, typeset) {
+	if isUnassigned(r) {
+		return string(r)
+	}
+	if unicode.In(r, compatiblePunctuation, typeset) {
 		if usual := norm.NFKC.String(string(r)); usual[0] != ' ' {
 			return usual
 		}

@@ -3,6 +3,8 @@ package fold
 import (
 	"crypto/sha256"
 	"fmt"
+	"io"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"unicode"
@@ -10,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/unicode/rangetable"
 )
 
 var passwords = map[string]string{
@@ -63,24 +65,68 @@ func TestKeystrokes(t *testing.T) {
 	}
 }
 
-func TestEveryCharacter(t *testing.T) {
-	changes := sha256.New()
+// folds returns a digest of what every code point, assigned or not, folds to in each setting that matters.
+func folds(fold func(string) string) string {
+	digest := sha256.New()
 	for r := range unicode.MaxRune + 1 {
-		if !unicode.In(r, unicode.L, unicode.M, unicode.N, unicode.P, unicode.S, unicode.Z, unicode.Cc, unicode.Cf) {
+		// Planes 4 to 13 and most of the private ones are empty, and a sample of them is enough.
+		if isEmpty := r >= 0x40000 && r>>12 != 0xe0; isEmpty && r%257 != 0 || !utf8.ValidRune(r) {
 			continue
+		}
+		c := string(r)
+		_, _ = io.WriteString(digest, fold("«"+c+"0"+c+"ーア"+c+"ーa"+c+"\u0323"))
+	}
+	return fmt.Sprintf("%x", digest.Sum(nil)[:8])
+}
+
+// The digests are those of release 2b8fb47, built with Go 1.26 and with Go 1.27. Stored hashes depend
+// on them, so no later Go and no edit may change them.
+func TestEveryCharacterFoldsAsReleased(t *testing.T) {
+	for want, fold := range map[string]func(string) string{"f7003a1c8b7910f8": Password, "ff61c821e2234e68": PasswordUnicode17, "9860e1754e90b763": Digits} {
+		t.Run(want, func(t *testing.T) {
+			t.Parallel()
+			assert.Equal(t, want, folds(fold))
+		})
+	}
+}
+
+func TestEveryCharacter(t *testing.T) {
+	rangetable.Visit(assigned, func(r rune) {
+		if unicode.In(r, unicode.Cc, unicode.Co, unicode.Cs) {
+			return
 		}
 		text := "0" + string(r) + "0"
 		folded := Password(text)
-		if folded == norm.NFC.String(text) {
-			require.False(t, r >= utf8.RuneSelf && unicode.In(r, unicode.Z, unicode.Dash, unicode.Quotation_Mark, unicode.Bidi_Control), "%U", r)
-			continue
+		if folded == NFC(text) {
+			require.False(t, r >= utf8.RuneSelf && unicode.In(r, spaces, dashes, quotationMarks, unicode.Bidi_Control), "%U", r)
+			return
 		}
 		require.GreaterOrEqual(t, r, rune(utf8.RuneSelf))
 		require.Equal(t, folded, Password(folded), "%U", r)
-		_, _ = fmt.Fprintln(changes, r, folded)
+	})
+}
+
+// mixtures returns a digest of the normal forms of seeded texts, in which old and new characters combine.
+func mixtures(normalise func(string) string) string {
+	alphabet := []rune("aeé\u0301\u0307\u0323\u0334\u094d\u0897\u1add\u1aeb\u1100\u1161\u11a8\u0b47\u0b3e" +
+		"\U000105d2\U000105da\U000105c9\U00011382\U00011384\U0001138b\U00011390\U000113b8\U000113bb\U000113c2" +
+		"\U000113c5\U000113c9\U000113ce\U0001611e\U0001611f\U00016120\U00016121\U00016123\U00016126\U00016129" +
+		"\U00016d63\U00016d67\U00016d68\U00016d69")
+	random, digest := rand.New(rand.NewPCG(1, 1)), sha256.New()
+	for range 50_000 {
+		text := make([]rune, 5)
+		for i := range text {
+			text[i] = alphabet[random.IntN(len(alphabet))]
+		}
+		_, _ = io.WriteString(digest, normalise(string(text)))
 	}
-	assert.Equal(t, "e7eb801887236199", fmt.Sprintf("%x", changes.Sum(nil)[:8]),
-		"stored hashes depend on the fold: check what changed, here or in Unicode's tables, and keep trying the earlier form")
+	return fmt.Sprintf("%x", digest.Sum(nil)[:8])
+}
+
+// The digests are those of norm.NFC under Go 1.26 and under Go 1.27.
+func TestNormalFormsAreFrozen(t *testing.T) {
+	assert.Equal(t, "9a29dc7422e3f40d", mixtures(NFC))
+	assert.Equal(t, "825a383e4cce5e54", mixtures(NFCUnicode17))
 }
 
 func FuzzFold(f *testing.F) {
@@ -102,7 +148,7 @@ func FuzzFold(f *testing.F) {
 		require.Equal(t, password == "", keys == "")
 
 		// An upgrade must keep open every text that had the same unfolded form.
-		unfolded := norm.NFC.String(strings.TrimSpace(typed))
+		unfolded := NFC(strings.TrimSpace(typed))
 		require.Equal(t, password, Password(unfolded))
 		require.Equal(t, pin, PIN(Digits(unfolded)))
 		if isASCII(typed) {
