@@ -53,6 +53,7 @@ type site struct {
 	secrets        []string // names and values, in turn
 	jars           [2]*cookiejar.Jar
 	lastLocation   [3]string
+	pageFields     map[string]string // the hidden fields of the last page that the panel sent
 	given, events  []string
 }
 
@@ -89,12 +90,18 @@ func newSite(t *testing.T, random *rand.Rand) *site {
 	require.NoError(t, err)
 	mux := http.NewServeMux()
 	mux.Handle("/", s.links(guard, sometimes("Allow")))
-	mux.Handle("/manage/{code}", s.panel(guard))
+	owners := s.panel(guard)
+	mux.Handle("/manage/{code}", owners)
+	mux.HandleFunc("/new", func(w http.ResponseWriter, r *http.Request) {
+		change, err := owners.Change(r)
+		s.given = append(s.given, fmt.Sprint("Change ", string(change.Password+change.PIN), " ", change.Remove, " ", err))
+	})
 	s.routes(guard).MountAll(mux)
 	s.handler = mux
 	for i := range s.jars {
 		s.jars[i], _ = cookiejar.New(nil)
 	}
+	s.send(panelPage(random))
 	return s
 }
 
@@ -192,8 +199,8 @@ func (s *site) routes(guard *middleware.Guard) *api.API {
 	return routes
 }
 
-func (s *site) panel(guard *middleware.Guard) http.Handler {
-	owners, err := panel.New(guard, panel.Config{SelfManaged: true, Link: func(r *http.Request) (panel.Link, error) {
+func (s *site) panel(guard *middleware.Guard) *panel.Panel {
+	owners, err := panel.New(guard, panel.Config{SelfManaged: true, FieldsOptional: true, Link: func(r *http.Request) (panel.Link, error) {
 		link, err := linkOf(r.PathValue("code"))
 		return panel.Link{Link: link, Address: "https://sho.rt/" + link.Code, May: panel.All}, err
 	}})
@@ -228,7 +235,8 @@ func (s *site) fill(text string, visitor int) string {
 		location = "/password"
 	}
 	return strings.NewReplacer(append(slices.Clip(s.secrets),
-		"{last location}", location, "{17 KB}", strings.Repeat("x", 17<<10), "{new once}", cryptorand.Text(), "{epoch}", epoch)...).Replace(text)
+		"{last location}", location, "{17 KB}", strings.Repeat("x", 17<<10), "{new once}", cryptorand.Text(), "{epoch}", epoch,
+		"{page's once}", s.pageFields["once"], "{page's epoch}", s.pageFields["epoch"])...).Replace(text)
 }
 
 func (s *site) send(request exchange.Request) exchange.Result {
@@ -249,6 +257,9 @@ func (s *site) send(request exchange.Request) exchange.Result {
 		}
 	}
 	r.AddCookie(&http.Cookie{Name: "session", Value: "the-hosts-own"})
+	if separator := r.Header.Get(joinCookies); separator != "" {
+		r.Header.Set("Cookie", strings.ReplaceAll(r.Header.Get("Cookie"), "; ", separator))
+	}
 
 	s.given, s.events = nil, nil
 	w := httptest.NewRecorder()
@@ -261,6 +272,10 @@ func (s *site) send(request exchange.Request) exchange.Result {
 		s.lastLocation[visitor] = next.RequestURI()
 	}
 
+	if fields := hiddenFields.FindStringSubmatch(w.Body.String()); fields != nil && r.Method == http.MethodGet {
+		s.pageFields = map[string]string{"epoch": fields[1], "once": fields[2]}
+	}
+
 	result := exchange.Result{Status: w.Code, Cookies: s.mask(response.Header["Set-Cookie"]), Given: s.mask(s.given), Events: s.events}
 	response.Header.Del("Set-Cookie")
 	result.Headers = s.mask(headerLines(response.Header))
@@ -269,6 +284,8 @@ func (s *site) send(request exchange.Request) exchange.Result {
 	}
 	return result
 }
+
+var hiddenFields = regexp.MustCompile(`name="epoch" value="(\w+)"><input type="hidden" name="once" value="([^"]+)"`)
 
 func headerLines(h http.Header) (lines []string) {
 	for _, name := range slices.Sorted(maps.Keys(h)) {

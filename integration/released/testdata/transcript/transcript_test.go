@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -17,7 +18,7 @@ import (
 	"github.com/protect/protect/integration/released/internal/exchange"
 )
 
-const episodes, requestsPerEpisode = 400, 15
+const episodes, requestsPerEpisode = 500, 15
 
 func TestWriteTranscript(t *testing.T) {
 	var all []exchange.Exchange
@@ -46,12 +47,33 @@ func pick[Choice any](random *rand.Rand, choices ...Choice) Choice {
 
 // newRequest never looks at a response, so that every version is sent the same requests.
 func newRequest(random *rand.Rand) exchange.Request {
-	build := pick(random, visit, visit, visit, visit, visit, submission, submission, submission, followUp, followUp, route, route, panelPost)
+	build := pick(random, visit, visit, visit, visit, visit, submission, submission, submission, followUp, followUp, route, route,
+		panelPage, scriptsPanelPost, scriptsPanelPost, pagesPanelPost, pagesPanelPost, newLink)
 	request := build(random)
 	request.Visitor = pick(random, 0, 0, 0, 1, 2)
 	request.Agent = pick(random, "browser", "browser", "browser", "browser", "browser", "script", "script", "JSON", "JSON", "other site", "preview", "Office")
+	request.Headers = slices.Concat(request.Headers, pick(random, slices.Concat(make([][]string, 30), workarounds)...))
 	return request
 }
+
+// workarounds are the headers of other people's software that the library looks at. Any request may have them.
+var workarounds = [][]string{
+	{"X-Turbo-Request-Id: 1", "Accept: text/html, application/xhtml+xml"},
+	{"X-Turbo-Request-Id: 1", "Accept: text/html, application/xhtml+xml", "X-Sec-Purpose: prefetch"},
+	{"X-Turbo-Request-Id: 1", "Accept: text/html, application/xhtml+xml", "Turbo-Frame: preview"},
+	{"X-Turbo-Request-Id: 1", "Accept: application/json"},
+	{"HX-Request: true", "HX-Boosted: true", "Accept: */*"},
+	{"HX-Request: true", "HX-Boosted: true", "Accept: application/json"},
+	{"HX-Request: true", "Accept: */*"},
+	{"Sec-Purpose: prefetch"},
+	{"Purpose: prefetch"},
+	{joinCookies + ": ,"},
+	{joinCookies + ": , ", "Cookie: first=1"},
+	{"Cookie: x=1,pl_~page=AAAAAAAAAAAAAAAAAAAAAAAAAA,last=2"},
+}
+
+// joinCookies is a header that makes the site's proxy put its value between the cookies.
+const joinCookies = "Join-Cookies-With"
 
 func address(random *rand.Rand) string {
 	return pick(random, "/password", "/password", "/password", "/password", "/password", "/pin", "/public", "/missing") + pick(random,
@@ -82,7 +104,7 @@ func submission(random *rand.Rand) exchange.Request {
 		Body: pick(random, "protect_unlock=page&"+typed, "protect_unlock=page&"+typed, "protect_unlock=page&"+typed,
 			"protect_unlock=page", "protect_unlock=page", "protect_unlock=1", "protect_unlock=1&"+typed, typed,
 			"comment=the+hosts+own", "comment=mine&"+typed, "password=%zz", "password=a&pin=b", "password={17 KB}"),
-		Headers: []string{"Content-Type: application/x-www-form-urlencoded"},
+		Headers: asForm,
 	}
 }
 
@@ -118,11 +140,44 @@ func route(random *rand.Rand) exchange.Request {
 	return exchange.Request{Method: method, Target: target, Body: body, Headers: []string{"Authorization: Bearer " + authorization}}
 }
 
-// panelPost is a form from a released panel's page, which may be open during an upgrade.
-func panelPost(random *rand.Rand) exchange.Request {
+var asForm = []string{"Content-Type: application/x-www-form-urlencoded"}
+
+func panelPage(*rand.Rand) exchange.Request {
+	return exchange.Request{Method: "GET", Target: "/manage/password"}
+}
+
+// pagesPanelPost is a form of the last page that the panel sent, as a browser fills it in.
+func pagesPanelPost(random *rand.Rand) exchange.Request {
+	const details = "&classification=general&self_managed=off"
 	return exchange.Request{
-		Method: "POST", Target: "/manage/password", Headers: []string{"Content-Type: application/x-www-form-urlencoded"},
-		Body: "once={new once}&epoch=" + pick(random, "{epoch}", "{epoch}", "{epoch}", "stale") + "&do=" + pick(random,
+		Method: "POST", Target: "/manage/password", Headers: asForm,
+		Body: "once={page's once}&epoch={page's epoch}&do=" + pick(random,
+			"save&protection=password&secret=&hint=Upstairs"+details, "save&protection=password&secret=&hint=The+classic"+details,
+			"save&protection=pin&secret=0042&ends=2&hint="+details, "save&protection=pin&secret=0042&hint="+details,
+			"save&protection=pin&secret=&protect_generate=on&hint="+details, "remove&ends=2", "revoke&ends=2", "revoke",
+			"invite&names=Ann&max_uses=&expires_in=", "invite&names=Ann&max_uses=&expires_in=",
+			"invite&names=Bo%0D%0ACy&max_uses=1&expires_in=24h", "invite&names=&max_uses=&expires_in=",
+			"extend&invite={one-time ID}&max_uses=2", "extend&invite={unlimited ID}&expires_in=168h",
+			"withdraw&invite={one-time ID}", "access&ttl=24h", "clear"),
+	}
+}
+
+// newLink is the host's own form, under FieldsOptional.
+func newLink(random *rand.Rand) exchange.Request {
+	return exchange.Request{
+		Method: "POST", Target: "/new" + pick(random, "", "", "", "?utm=1", "?password=hunter2"), Headers: asForm,
+		Body: pick(random, "url=x", "url=x&password=", "url=x&password=hunter2", "pin=0042&hint=Age", "\ufeffpassword=hunter2",
+			"password_hash=x", "protection=none", "protection=none&secret=&password=my+account", "protection=pin&secret=0042"),
+	}
+}
+
+// scriptsPanelPost has a word of its own for once, or has borrowed a page's.
+func scriptsPanelPost(random *rand.Rand) exchange.Request {
+	once := pick(random, "{new once}", "{new once}", "{page's once}")
+	return exchange.Request{
+		Method: "POST", Target: "/manage/password", Headers: asForm,
+		Body: "once=" + once + "&epoch=" + pick(random, "{epoch}", "{epoch}", "{epoch}", "stale") + "&do=" + pick(random,
+			"invite&name=Ticket", "invite&name=Ticket", "invite&name=Ticket",
 			"secret&protection=pin&secret=0042&ends=9", "secret&protection=password&secret=hunter2", "secret&protection=pin&secret=42&ends=9",
 			"secret&protection=password&generate=on&ends=9", "edit&hint=Upstairs&classification=work",
 			"edit&hint=&self_managed=off&self_managed=keep", "edit&self_managed=off", "remove&ends=9", "remove", "revoke&ends=9",
