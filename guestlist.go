@@ -38,7 +38,7 @@ type GuestList struct {
 
 const (
 	maxInviteName = 100 // characters
-	// minRequestID is the length of [crypto/rand.Text]. A shorter one might be guessed, or repeat by chance.
+	// minRequestID is the least that [crypto/rand.Text] gives. A shorter one might be guessed, or repeat by chance.
 	minRequestID = 26
 )
 

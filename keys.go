@@ -35,7 +35,7 @@ func (Keys) LogValue() slog.Value { return slog.StringValue(redacted) }
 // MarshalText implements [encoding.TextMarshaler].
 func (Keys) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
-// GenerateKey returns a new signing key as 52 letters and digits, to keep in an
+// GenerateKey returns a new signing key as 52 or more letters and digits, to keep in an
 // environment variable or a file and read with [ParseKeys].
 func GenerateKey() string { return rand.Text() + rand.Text() }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/internal/invites"
 )
 
 // The page of a link with invites gives the browser a [protect.Client.Claim]. It is in the
@@ -30,11 +31,12 @@ var (
 // claim returns the browser's claim, if it has one. The cookie comes first, as all tabs share it.
 //
 // Somebody who could choose a visitor's claim could later follow them in. So no claim is taken from
-// another site's form. Over HTTPS it is taken only from a __Host- cookie, which a sibling domain
-// cannot set.
+// another site's form, or from inside another cookie's value. Over HTTPS it is taken only from a
+// __Host- cookie, which a sibling domain cannot set.
 func (v *visit) claim() protect.Secret {
 	start := v.guard.cookieName(v.r, v.guard.cookies.pageName) + "="
-	for pair := range pairs(v.cookies) {
+	for pair := range pairs(v.sentCookies) {
+		pair, _, _ = strings.Cut(pair, ",") // a proxy may have joined more cookies on
 		if value, ok := strings.CutPrefix(pair, start); ok && claimShape.MatchString(value) {
 			return protect.Secret(value)
 		}
@@ -71,7 +73,7 @@ func (v *visit) giveClaim(w *guardedWriter, html [][]byte) [][]byte {
 	}
 
 	if claim == "" {
-		claim = rand.Text()
+		claim = rand.Text()[:invites.MinClaimLength] // a later Go may give more than claimShape takes
 	}
 	w.addCookie(v.guard.cookieLine(v.r, name, claim, claimSeconds))
 	fieldAndMarker := `<input type=hidden name=` + claimField + ` value=` + claim + `>$0`

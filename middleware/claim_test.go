@@ -270,3 +270,29 @@ func TestHooksAreGivenNoSecret(t *testing.T) {
 		assert.NotContains(t, strings.Join(given, "\n"), secret)
 	}
 }
+
+func TestClaimNeverComesFromInsideAnotherCookie(t *testing.T) {
+	const chosen = "AAAAAAAAAAAAAAAAAAAAAAAAAA"
+	for name, secure := range map[string]bool{"__Host-pl_~page": true, "pl_~page": false} {
+		for _, start := range []string{"x=1,", "x=1, ", "pl_~page=1,"} {
+			s := newSite(t, protect.Config{}, middleware.Config{SecureCookies: secure})
+			s.client.Jar = nil
+			_, target := s.invite(1)
+			press := func(cookie string) int {
+				return s.do(http.MethodPost, target, "protect_unlock=1", "Cookie", cookie).Status
+			}
+			assert.NotContains(t, s.get(target, append(asBrowser, "Cookie", start+name+"="+chosen)...).Body, chosen)
+			require.Equal(t, 303, press(start+name+"="+chosen))
+			assert.Equal(t, 403, press(name+"="+chosen), "whoever chose the claim cannot follow the guest in")
+		}
+	}
+}
+
+func TestClaimCountsAtTheStartOfJoinedCookies(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	s.client.Jar = nil
+	_, target := s.invite(1)
+	for range 2 {
+		assert.Equal(t, 303, s.do(http.MethodPost, target, "protect_unlock=1", "Cookie", "pl_~page=AAAAAAAAAAAAAAAAAAAAAAAAAA, x=1").Status)
+	}
+}

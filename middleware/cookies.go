@@ -77,17 +77,19 @@ func appendDigest(text []byte, link *protect.Link) []byte {
 	return base64.RawURLEncoding.AppendEncode(text, sum[:])
 }
 
-// linesOf returns a request's Cookie lines, with the cookies that an outer guard has taken out.
-func (j *cookieJar) linesOf(r *http.Request) []string {
+// sentCookies returns a request's Cookie lines as they arrived, before any outer guard took ours out.
+func sentCookies(r *http.Request) []string {
 	if c, ok := r.Context().Value(strippedKey{}).(*strippedContext); ok {
-		return j.unjoin(c.cookies)
+		return c.cookies
 	}
-	return j.unjoin(r.Header["Cookie"])
+	return r.Header["Cookie"]
 }
 
-// unjoin undoes the work of a proxy that has joined Cookie lines with commas, as it would any other
-// header's. Only a comma beside a cookie of ours is taken for a join. One elsewhere may be part of a
-// value of the host's.
+// unjoin finds our cookies where a proxy has joined Cookie lines with commas, as it would any other
+// header's. It gives each a line of its own, and leaves the rest as it would have arrived without them.
+//
+// A sibling domain can put a comma and anything else into a cookie's value. So what is found here
+// is worth only its signature, and no other cookie is ever split off.
 func (j *cookieJar) unjoin(lines []string) []string {
 	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, ",") }) {
 		return lines
@@ -95,21 +97,19 @@ func (j *cookieJar) unjoin(lines []string) []string {
 	var unjoined []string
 	for pair := range pairs(lines) {
 		var theirs []string
-		endTheirs := func() {
-			if len(theirs) > 0 {
-				unjoined = append(unjoined, strings.Join(theirs, ","))
-			}
-			theirs = theirs[:0]
-		}
 		for part := range strings.SplitSeq(pair, ",") {
 			if cookie := strings.TrimLeft(part, " "); j.owns(cookie) {
-				endTheirs()
 				unjoined = append(unjoined, cookie)
 			} else {
 				theirs = append(theirs, part)
 			}
 		}
-		endTheirs()
+		rest := strings.TrimSpace(strings.Join(theirs, ","))
+		// Taking ours off the front must not make a __Host- or __Secure- cookie of what followed it.
+		couldBeForged := strings.HasPrefix(rest, "__") && !strings.HasPrefix(pair, theirs[0])
+		if rest != "" && !couldBeForged {
+			unjoined = append(unjoined, rest)
+		}
 	}
 	return unjoined
 }
@@ -249,7 +249,7 @@ func (j *cookieJar) surplus(r *http.Request, newName string, newValueBytes int) 
 	}
 	var ours []held
 	bytes := len(newName+"=") + newValueBytes
-	for pair := range pairs(j.linesOf(r)) {
+	for pair := range pairs(j.unjoin(sentCookies(r))) {
 		name, value, _ := strings.Cut(pair, "=")
 		if name == newName || !j.owns(pair) || !web.IsToken(name) {
 			continue

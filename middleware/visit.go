@@ -31,7 +31,8 @@ type visit struct {
 	// and not the handler's response.
 	redirectsForms bool
 
-	cookies []string // the Cookie lines
+	sentCookies []string // the Cookie lines, as they arrived
+	cookies     []string // the same, with any of ours that a proxy has joined to others set apart
 
 	// These are read only for a protected link.
 	lastForm      formStatus // from the status cookie
@@ -48,7 +49,8 @@ const (
 )
 
 func (g *Guard) read(r *http.Request, status *protect.Status, how mounting) visit {
-	v := visit{guard: g, r: r, status: *status, query: splitOffTokens(r.URL.RawQuery), cookies: g.cookies.linesOf(r)}
+	v := visit{guard: g, r: r, status: *status, query: splitOffTokens(r.URL.RawQuery), sentCookies: sentCookies(r)}
+	v.cookies = g.cookies.unjoin(v.sentCookies)
 	if r.Method == http.MethodPost && status.Type != "" && !leftToHandler(r, status.Type) {
 		began := time.Now()
 		v.form = peekForm(r)

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// MinClaimLength is that of [crypto/rand.Text]. A shorter claim might be guessed.
+// MinClaimLength is the least that [crypto/rand.Text] gives. A shorter claim might be guessed.
 const MinClaimLength = 26
 
 // maxClaims is how many claims one invite keeps. A browser resends a lost request within
