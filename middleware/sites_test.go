@@ -2,8 +2,10 @@ package middleware_test
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -41,25 +43,55 @@ func TestAccessLinkOpensOnlyForAPerson(t *testing.T) {
 	assert.Equal(t, 1, *events)
 }
 
+var (
+	turboLoad = []string{"X-Turbo-Request-Id", "1", "Accept", "text/html, application/xhtml+xml"}
+	htmxLoad  = []string{"HX-Boosted", "true", "Accept", "*/*"}
+)
+
 func TestFetchInPlaceOfANavigationIsToldToNavigate(t *testing.T) {
 	s, accessLink, events := newAuditedSite(t, middleware.Config{})
-	s.serve(httptest.NewServer(http.StripPrefix("/s", s.handler)))
-	for name, value := range map[string]string{"HX-Boosted": "true", "X-Turbo-Request-Id": "1"} {
-		got := s.get("/s"+accessLink, name, value)
+	s.protect(`/other.example`, protect.Protection{Password: password})
+	s.protect(`\other.example`, protect.Protection{Password: password})
+	*events = 0
+	for _, headers := range [][]string{turboLoad, htmxLoad} {
+		got := s.get(accessLink, headers...)
 		assert.Equal(t, 200, got.Status)
-		assert.Equal(t, "/s"+accessLink, got.Header.Get("HX-Redirect"))
 		assert.Equal(t, "no-store", got.Header.Get("Cache-Control"))
 		assert.Contains(t, got.Body, "turbo-visit-control")
+		assert.Contains(t, got.Body, `hx-trigger="load"`)
 		assert.Empty(t, s.seen())
-	}
-	assert.Zero(t, *events)
-	assert.Equal(t, destination, s.get("/s/public", "HX-Boosted", "true").Location(), "a public link is the host's own affair")
 
-	s.protect(`/other.example`, protect.Protection{Password: password})
-	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "//other.example", nil)
-	r.Header.Set("HX-Boosted", "true")
-	s.handler.ServeHTTP(w, r)
-	assert.Equal(t, "/.//other.example", w.Header().Get("HX-Redirect"), "which stays on this site")
+		// A proxy may have changed the path, and a browser would take these two for another site.
+		for _, target := range []string{"//other.example", `/\other.example`} {
+			w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, target, nil)
+			for pair := range slices.Chunk(headers, 2) {
+				r.Header.Set(pair[0], pair[1])
+			}
+			s.handler.ServeHTTP(w, r)
+			assert.Equal(t, got.Body, w.Body.String())
+			assert.NotContains(t, fmt.Sprint(w.Header()), "other.example", "no address is named")
+		}
+	}
+	assert.Equal(t, "true", s.get(accessLink, "Protect-Reload", "1").Header.Get("HX-Refresh"))
+	assert.Empty(t, s.seen())
+	assert.Zero(t, *events)
+	assert.Equal(t, destination, s.get("/public", htmxLoad...).Location(), "a public link is the host's own affair")
+}
+
+func TestOtherFetchesOfTurboAndHtmxAreOrdinaryRequests(t *testing.T) {
+	for _, headers := range [][]string{
+		{"X-Turbo-Request-Id", "1", "Accept", "application/json"},
+		{"X-Turbo-Request-Id", "1", "Accept", "*/*"},
+		{"X-Turbo-Request-Id", "1", "Accept", "text/vnd.turbo-stream.html, text/html"},
+		append([]string{"Turbo-Frame", "preview"}, turboLoad...),
+		{"HX-Boosted", "true", "Accept", "application/json"},
+		{"HX-Request", "true", "Accept", "*/*"},
+	} {
+		s := newSite(t, protect.Config{}, middleware.Config{})
+		assert.Equal(t, 401, s.get("/a", headers...).Status, headers)
+		s.submit("/a", password)
+		assert.Equal(t, destination, s.get("/a", headers...).Location(), headers)
+	}
 }
 
 func TestHeadersMeanTheSameHoweverTheyAreSplitOrJoined(t *testing.T) {
@@ -87,10 +119,13 @@ func TestHeadersMeanTheSameHoweverTheyAreSplitOrJoined(t *testing.T) {
 	protecttest.Unlock(t, s.guard, link("a"), unlocked)
 	ours := unlocked.Header.Get("Cookie")
 	for sent, passedOn := range map[string]string{
-		"first=1," + ours + ",last=2":           "first=1; last=2",
-		"first=1, " + ours + ", last=2":         "first=1; last=2",
+		"first=1," + ours + ",last=2":           "first=1,last=2",
+		"first=1, " + ours + ", last=2":         "first=1, last=2",
 		ours + ",list=a,b,c=d; pl_~page=1":      "list=a,b,c=d",
 		"list=a,b,c=d; x=1, y=2,__Host-" + ours: "list=a,b,c=d; x=1, y=2",
+		// A sibling domain can set these values, and must not get a __Host- cookie out of them.
+		ours + "; x=1,pl_~page=1,__Host-session=forged": "x=1,__Host-session=forged",
+		ours + "; pl_~page=1, __host-session=forged":    "",
 	} {
 		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/a", nil)
 		r.Header.Set("Cookie", sent)

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -53,8 +55,8 @@ func TestLinkFollowedUnderTurboOrHtmx(t *testing.T) {
 				mux := s.ownersRoutes()
 				mux.Handle("/library.js", serveScript(libraryScript(t, library.file)))
 				mux.HandleFunc("/home", func(w http.ResponseWriter, _ *http.Request) {
-					writePage(w, `<script src="/library.js"></script><body `+library.boost+`><a id="plain" href="/a">Link</a>
-						<a id="invite" href="/a`+query+`">Invite</a> <a id="panel" href="/admin/a">Panel</a>`)
+					writePage(w, `<script src="library.js"></script><body `+library.boost+`><a id="plain" href="a#part">Link</a>
+						<a id="invite" href="a`+query+`">Invite</a> <a id="panel" href="admin/a">Panel</a>`)
 				})
 				var fetched atomic.Int64
 				counting := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -63,12 +65,24 @@ func TestLinkFollowedUnderTurboOrHtmx(t *testing.T) {
 					}
 					mux.ServeHTTP(w, r)
 				})
+				// The server cannot know of the prefix that this proxy strips.
+				backend := httptest.NewServer(counting)
+				t.Cleanup(backend.Close)
+				address, err := url.Parse(backend.URL)
+				require.NoError(t, err)
+				proxy := http.StripPrefix("/s", httputil.NewSingleHostReverseProxy(address))
 				follow := func(link string) {
 					before := fetched.Load()
-					u.open(serve(t, counting) + "/home")
+					u.open(serve(t, proxy) + "/s/home")
 					u.follow(link)
 					require.Greater(t, fetched.Load(), before, "the library took the click")
 				}
+
+				follow("#plain")
+				u.sees("This link needs a password")
+				assert.Equal(t, "/s/a#part", u.value("location.pathname + location.hash"))
+				u.value("setTimeout(() => history.back())")
+				u.until(`location.pathname == "/s/home" && document.querySelector("#plain")`)
 
 				follow("#plain")
 				u.enter(password)

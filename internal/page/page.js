@@ -62,6 +62,12 @@ addEventListener("pageshow", event => {
   if (event.persisted && isMarked && navigator.serviceWorker?.controller) location.reload();
 });
 
+// After htmx has led here, the browser takes the page before for another state of this one.
+const ownPath = location.pathname;
+addEventListener("popstate", () => {
+  if (location.pathname != ownPath) location.reload();
+});
+
 if (secret) {
   const show = byId("show");
   const reveal = visible => {

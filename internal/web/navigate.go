@@ -6,33 +6,49 @@ import (
 	"strings"
 )
 
-// FetchedInPlaceOfNavigation reports whether Turbo or htmx's hx-boost is following a link.
+// FetchedInPlaceOfNavigation reports whether Turbo or htmx's hx-boost is following a link to a new page.
 //
 // They fetch the link with a script, and put the response into the page that the visitor is on. Our
 // pages' scripts and policies would not apply there, and a redirect to another site would fail.
+//
+// Turbo marks its other requests too, such as a frame's or a script's. Those are ordinary ones.
 func FetchedInPlaceOfNavigation(r *http.Request) bool {
-	return r.Method == http.MethodGet && (len(r.Header["Hx-Boosted"]) > 0 || len(r.Header["X-Turbo-Request-Id"]) > 0)
+	if r.Method != http.MethodGet {
+		return false
+	}
+	wantsPage := func() bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
+	switch {
+	case len(r.Header[reloadHeader]) > 0:
+		return true
+	case len(r.Header["Hx-Boosted"]) > 0:
+		return wantsPage() || r.Header.Get("Accept") == "*/*"
+	case len(r.Header["X-Turbo-Request-Id"]) > 0:
+		return wantsPage() && len(r.Header["Turbo-Frame"]) == 0
+	}
+	return false
 }
 
+// reloadHeader marks the second of htmx's two requests.
+const reloadHeader = "Protect-Reload"
+
+// Turbo reads the head of this page, and htmx the body.
+const navigatePage = `<!doctype html><head><meta name="turbo-visit-control" content="reload"></head><body>` +
+	`<i hx-get="" hx-trigger="load" hx-swap="none" hx-push-url="false" hx-headers='{"` + reloadHeader + `": "1"}'></i>`
+
 // Navigate tells both of them to have the browser open the address itself.
+//
+// It names no address, because a proxy may have changed the path. That takes htmx two requests. At the
+// first response it makes the address that it fetched the page's own, and at the second it reloads.
 func Navigate(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
 	NoStore(h)
 	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("HX-Redirect", ownAddress(r))
-	const page = `<!doctype html><meta name="turbo-visit-control" content="reload">`
-	_, _ = io.WriteString(w, page) // it fails only when the client has gone
-}
-
-// ownAddress is the path and query as the client sent them, before a router stripped any prefix.
-func ownAddress(r *http.Request) string {
-	address := r.RequestURI
-	if !strings.HasPrefix(address, "/") {
-		address = r.URL.RequestURI()
+	if len(r.Header[reloadHeader]) > 0 {
+		h.Set("HX-Refresh", "true")
+		return
 	}
-	// A browser would take "//name" or "/\name" for another site.
-	if strings.HasPrefix(address, "//") || strings.HasPrefix(address, `/\`) {
-		return "/." + address
-	}
-	return address
+	h.Set("HX-Retarget", "body")
+	h.Set("HX-Reswap", "beforeend")
+	h.Set("HX-Reselect", "i")
+	_, _ = io.WriteString(w, navigatePage) // it fails only when the client has gone
 }

@@ -26,3 +26,9 @@ onsubmit = event => {
 // A reload then asks for the page, and does not post again. New invites are the exception:
 // posting their form again makes no more of them, and shows the same ones.
 if (!document.getElementById("guests")) history.replaceState(null, "");
+
+// After htmx has led here, the browser takes the page before for another state of this one.
+const ownPath = location.pathname;
+addEventListener("popstate", () => {
+  if (location.pathname != ownPath) location.reload();
+});
