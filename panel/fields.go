@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/protect/protect"
 )
@@ -18,8 +19,13 @@ const fieldsForm = "protect"
 // maxHostFormBytes is the most that net/http keeps in memory, so no upload goes to disk on our account.
 const maxHostFormBytes = 32 << 20
 
-// fieldNames are all the fields that [Panel.Change] reads.
-var fieldNames = []string{"protection", "secret", "password", "pin", "hint", "classification", generateField}
+// These are names of fields, in their letters alone: see isNamed.
+var (
+	// secretNames are those that the library takes a secret by, here or in a JSON route.
+	secretNames = []string{"secret", "password", "pin", "passwordhash", "pinhash", "urlpass"}
+	// fieldNames adds the other fields that [Panel.Change] reads.
+	fieldNames = append([]string{"protection", "hint", "classification", "protectgenerate"}, secretNames...)
+)
 
 // FieldOptions adapts [Panel.FieldsWith] to one form.
 type FieldOptions struct {
@@ -47,15 +53,8 @@ func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML 
 		Offers:  offers{Classification: !p.cfg.HideClassification},
 		NewKind: cmp.Or(options.Kind, protect.TypeNone),
 	}
-	if r.Method == http.MethodPost && parseForm(nil, r, maxHostFormBytes) == nil && p.hasOurFields(r.PostForm) {
-		v.posted = fieldsForm
-		v.typed = r.PostForm
-		if _, err := p.readFields(r); err != nil {
-			v.refusal = refusalOf(err)
-		}
-		if v.refusal == errGenerated {
-			v.fillInGenerated()
-		}
+	if r.Method == http.MethodPost {
+		p.showPosted(v, r)
 	}
 	var html strings.Builder
 	if err := templates.ExecuteTemplate(&html, "fields", v.Form(fieldsForm)); err != nil {
@@ -65,11 +64,35 @@ func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML 
 	return template.HTML(html.String()) //nolint:gosec // html/template has escaped it
 }
 
-func (p *Panel) hasOurFields(form url.Values) bool {
-	if p.cfg.FieldsOptional && (isFilled(form, "password") || isFilled(form, "pin")) {
+// showPosted gives the fields what was typed and what is wrong, unless the post is of another form.
+func (p *Panel) showPosted(v *view, r *http.Request) {
+	err := parseForm(nil, r, maxHostFormBytes)
+	if err == nil && !p.mayHaveOurFields(r) {
+		return
+	}
+	if err == nil {
+		_, err = p.readFields(r)
+	}
+	v.posted = fieldsForm
+	v.typed = r.PostForm
+	if err != nil {
+		v.refusal = refusalOf(err)
+		v.refusal.field = cmp.Or(v.refusal.field, "protection")
+	}
+	if v.refusal == errGenerated {
+		v.fillInGenerated()
+	}
+}
+
+func (p *Panel) mayHaveOurFields(r *http.Request) bool {
+	if slices.ContainsFunc([]string{"protection", "secret", "hint"}, r.PostForm.Has) {
 		return true
 	}
-	return slices.ContainsFunc([]string{"protection", "secret", "hint"}, form.Has)
+	if p.cfg.FieldsOptional {
+		return mayHaveField(r, fieldNames)
+	}
+	// The host's own limit may have cut the form off.
+	return mediaType(r) == "application/x-www-form-urlencoded" && bodyIsUnread(r)
 }
 
 // errGenerated sends a form back to an owner without JavaScript, who has asked for a generated
@@ -140,6 +163,9 @@ func (p *Panel) readFields(r *http.Request) (protect.Change, error) {
 		if secret != "" || isFilled(form, "hint") {
 			return protect.Change{}, badField("protection", "bad.public")
 		}
+		if hasStraySecret(r) {
+			return protect.Change{}, badField("protection", "bad.protection")
+		}
 		change.Remove = true
 		return change, p.gate.Validate(change)
 	}
@@ -183,35 +209,65 @@ func (p *Panel) readKind(r *http.Request, secretField string) (protect.Type, err
 		return protect.TypePassword, nil
 	case secretField == "pin":
 		return protect.TypePIN, nil
-	case mayHaveMeantProtection(r):
+	case mayHaveField(r, fieldNames):
 		return "", badField("protection", "bad.protection")
 	}
 	return protect.TypeNone, nil
 }
 
-// mayHaveMeantProtection reports whether a request could have one of our fields where it is not read:
-// in a body that is no form, in the query, as a file, or in another letter case.
-func mayHaveMeantProtection(r *http.Request) bool {
-	var files []string
-	if r.MultipartForm != nil {
-		files = slices.Collect(maps.Keys(r.MultipartForm.File))
+// hasStraySecret reports whether a post for a public link may have a secret where it is not read.
+func hasStraySecret(r *http.Request) bool {
+	if r.PostForm.Has("secret") {
+		return fillsAny(r.URL.Query(), secretNames) // the other fields of this form are the host's own
 	}
-	bodyIsUnread := r.ContentLength != 0 && len(r.PostForm) == 0 && len(files) == 0
-	if bodyIsUnread || slices.ContainsFunc(files, isOurField) {
+	return mayHaveField(r, secretNames)
+}
+
+// mayHaveField reports whether a request could have one of those fields anywhere: in its form, in a
+// body that is no form, in the query or as a file.
+func mayHaveField(r *http.Request, names []string) bool {
+	if bodyIsUnread(r) || fillsAny(r.PostForm, names) || fillsAny(r.URL.Query(), names) {
 		return true
 	}
-	for name := range r.Form { // the query too
+	for name := range r.Form {
 		// curl labels JSON as a form, and all of it is then taken for one field's name.
-		isJSON := strings.Contains(name, `{`)
-		if isJSON || isOurField(name) && isFilled(r.Form, name) {
+		if strings.Contains(name, "{") {
+			return true
+		}
+	}
+	return slices.ContainsFunc(fileNames(r), func(name string) bool { return isNamed(name, names) })
+}
+
+func bodyIsUnread(r *http.Request) bool {
+	return r.ContentLength != 0 && len(r.PostForm) == 0 && len(fileNames(r)) == 0
+}
+
+func fileNames(r *http.Request) []string {
+	if r.MultipartForm == nil {
+		return nil
+	}
+	return slices.Collect(maps.Keys(r.MultipartForm.File))
+}
+
+func fillsAny(form url.Values, names []string) bool {
+	for name := range form {
+		if isNamed(name, names) && isFilled(form, name) {
 			return true
 		}
 	}
 	return false
 }
 
-func isOurField(name string) bool {
-	return slices.Contains(fieldNames, strings.ToLower(strings.TrimSpace(name)))
+// isNamed goes by a field's letters and digits alone, in any case. So a byte-order mark, brackets or
+// another way of joining words hides no field.
+func isNamed(field string, names []string) bool {
+	letters := strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, field)
+	return slices.Contains(names, letters)
 }
 
 // isFilled looks at every value of a field, as a form may repeat one.

@@ -86,19 +86,24 @@ func TestOptionalFields(t *testing.T) {
 	p := newOwner(t, panel.Config{FieldsOptional: true}).panel
 	public := protect.Change{Remove: true, Hint: new("")}
 	for form, want := range map[string]protect.Change{
-		"":                        public,
-		"url=x":                   public,
-		"url=x&password=&pin=":    public,
-		"url=x&password=hunter2":  {Password: "hunter2", Hint: new("")},
-		"url=x&pin=0042&hint=Age": {PIN: "0042", Hint: new("Age")},
+		"":                         public,
+		"url=x":                    public,
+		"url=x&password=&pin=":     public,
+		"client_secret=x&pinned=1": public,
+		"protection=none&secret=&password=my+account": public,
+		"url=x&password=hunter2":                      {Password: "hunter2", Hint: new("")},
+		"url=x&pin=0042&hint=Age":                     {PIN: "0042", Hint: new("Age")},
 	} {
 		change, err := p.Change(postOf(strings.NewReader(form)))
 		require.NoError(t, err, form)
 		assert.Equal(t, want, change, form)
 	}
 
-	inQuery := postOf(strings.NewReader("url=x"))
-	inQuery.URL.RawQuery = "password=hunter2"
+	withQuery := func(form, query string) *http.Request {
+		r := postOf(strings.NewReader(form))
+		r.URL.RawQuery = query
+		return r
+	}
 	asJSON := postOf(strings.NewReader(`{"password":"hunter2"}`))
 	asJSON.Header.Set("Content-Type", "application/json")
 	streamed := uploadOf(t, "file", 7, withPIN)
@@ -110,16 +115,26 @@ func TestOptionalFields(t *testing.T) {
 		"in a form that the host reads as a stream": streamed,
 		"malformed, after Fields has read it":       rendered,
 		"as JSON from curl":                         postOf(strings.NewReader(`{"url":"x","password":"hunter2"}`)),
-		"in the query":                              inQuery,
+		"in the query":                              withQuery("url=x", "password=hunter2"),
 		"as JSON":                                   asJSON,
 		"as a file":                                 uploadOf(t, "password", 7, nil),
 		"in capitals":                               postOf(strings.NewReader("Password=hunter2")),
+		"after a byte-order mark":                   postOf(strings.NewReader("\ufeffpassword=hunter2")),
+		"as a list":                                 postOf(strings.NewReader("password[]=hunter2")),
+		"as a hash":                                 postOf(strings.NewReader("url=x&password_hash=x")),
+		"as a PIN's hash, beside Public":            postOf(strings.NewReader("protection=none&pin_hash=x")),
+		"in capitals, beside Public":                postOf(strings.NewReader("protection=none&Password=hunter2")),
+		"in the query, beside Public":               withQuery("protection=none", "password=hunter2"),
+		"in the query, beside our fields":           withQuery("protection=none&secret=", "pin=0042"),
 		"malformed":                                 postOf(strings.NewReader("url=x&password=100%")),
 		"of no known kind":                          postOf(strings.NewReader("secret=hunter2")),
 		"only a hint":                               postOf(strings.NewReader("hint=Cave")),
 	} {
 		_, err := p.Change(r)
 		assert.Error(t, err, name)
+		again := string(p.Fields(r))
+		assert.Contains(t, again, "protect-error", name)
+		assert.NotContains(t, again, `value="none" required checked`, name)
 	}
 	for _, form := range []string{"url=x&password=a", "url=x&password=hunter2"} {
 		assert.NotContains(t, p.Fields(postOf(strings.NewReader(form))), `value="none" required checked`, form)
@@ -186,7 +201,9 @@ func TestOversizedFormIsRefusedEarly(t *testing.T) {
 		r.ContentLength = declared
 		_, err := p.Change(r)
 		assert.ErrorContains(t, err, "too large")
-		assert.Contains(t, p.Fields(r), "protect-fields")
+		again := string(p.Fields(r))
+		assert.Contains(t, again, "too large")
+		assert.NotContains(t, again, "required checked", "Public must not stand in for what was chosen")
 		assert.LessOrEqual(t, content.read, mostRead)
 	}
 	assert.Less(t, len(p.Fields(postOf(strings.NewReader("protection=pin&hint="+strings.Repeat(`"`, 9<<20))))), 16<<10)

@@ -75,11 +75,8 @@ func parseForm(w http.ResponseWriter, r *http.Request, maxBytes int64) error {
 	if r.Body != nil && (isMultipart || maxBytes < maxEncodedBytes) {
 		r.Body = http.MaxBytesReader(w, r.Body, maxBytes)
 	}
-	if r.ParseForm() != nil {
+	if r.ParseForm() != nil || isMultipart && r.ParseMultipartForm(maxBytes) != nil {
 		r.PostForm.Set(malformedMark, "")
-		return errBadForm
-	}
-	if isMultipart && r.ParseMultipartForm(maxBytes) != nil {
 		return errBadForm
 	}
 	return nil
