@@ -9,7 +9,12 @@ import (
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/fold"
+	"github.com/protect/protect/internal/invites"
 )
+
+// showKeysAgain is how long the same form gets the same keys. That is for a double click or a reload,
+// and not for whoever finds the form in a browser's history.
+const showKeysAgain = 10 * time.Minute
 
 // invite makes an invite for each name. The same form, sent again, gets the same invites.
 func (s *request) invite(status protect.Status) (result, error) {
@@ -22,7 +27,8 @@ func (s *request) invite(status protect.Status) (result, error) {
 		return result{}, err
 	}
 	list := protect.GuestList{MaxUses: maxUses, ExpiresAt: expiresAt, IfEpoch: status.Epoch()}
-	if s.shown.digests != nil { // a script may send the same word with every request
+	// A script may send the same word, or the same page's, with every request.
+	if s.shown.digests != nil && s.form.Has("names") {
 		list.RequestID = protect.Secret(s.shown.formID + s.form.Get("expires_in"))
 	}
 
@@ -38,6 +44,9 @@ func (s *request) invite(status protect.Status) (result, error) {
 	made, err := s.panel.gate.CreateInvites(s.r.Context(), s.link.Link, list)
 	if err != nil {
 		return result{}, withLine(err, lines)
+	}
+	if time.Since(made[0].CreatedAt) > showKeysAgain {
+		return result{Phrase: "done.invites.earlier"}, nil
 	}
 
 	guests := make([]guest, len(made))
@@ -56,6 +65,9 @@ func parseNames(pasted string) (names []string, lines []int) {
 	isOtherBreak := func(r rune) bool { return strings.ContainsRune("\r\v\f\u0085\u2028\u2029", r) }
 	number := 0
 	for line := range strings.Lines(pasted) {
+		if len(names) > invites.Max {
+			break // that is enough to be refused
+		}
 		number++
 		for part := range strings.FieldsFuncSeq(line, isOtherBreak) {
 			if name := fold.Line(part); name != "" {

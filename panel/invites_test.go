@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"net/url"
 	"slices"
@@ -192,4 +193,48 @@ func TestWithdrawingAsksByName(t *testing.T) {
 	assert.Regexp(t, `(?s)<details>\s*<summary>Withdraw.*Withdraw the invite for .Bo.\?`, asking.html)
 	assert.Regexp(t, `The invite for .Bo. is withdrawn`, o.post(200, asking.forms("withdraw", "")[1]).html)
 	assert.Equal(t, []string{"Ada"}, o.names())
+}
+
+func TestScriptWithAPagesOnceGetsANewInviteEachTime(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	form := o.get(200).form("invite", "name=Ticket")
+	assert.NotEqual(t, o.post(200, form).shown("invite-password"), o.post(200, form).shown("invite-password"))
+	assert.Len(t, o.invites(), 2)
+}
+
+func TestKeysAreShownAgainForTenMinutes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o := newOwner(t, panel.Config{})
+		form := o.get(200).form("invite", "names=Ada")
+		time.Sleep(time.Hour) // the page's own age does not count
+		key := o.post(200, form).shown("invite-password")
+		time.Sleep(10*time.Minute - time.Second)
+		assert.Equal(t, key, o.post(200, form).shown("invite-password"))
+
+		time.Sleep(2 * time.Second)
+		late := o.post(200, form).html
+		assert.Contains(t, late, "made earlier")
+		assert.NotContains(t, late, key)
+		assert.NotContains(t, late, protect.AccessParameter)
+		assert.Len(t, o.invites(), 1)
+	})
+}
+
+func TestFormsRandomIDMayBeLonger(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	form := o.get(200).form("invite", "names=Ada")
+	form.Set("once", "LONGER"+form.Get("once"))
+	assert.Equal(t, o.post(200, form).shown("invite-password"), o.post(200, form).shown("invite-password"))
+}
+
+func TestListIsMeasuredBeforeItIsFolded(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	form := o.get(200).form("invite", "")
+	for _, pasted := range []string{strings.Repeat("\ufdfa", 85_000), strings.Repeat("\ufdfa\n", 60_000)} {
+		r := postOf(strings.NewReader(form.Encode() + "&names=" + pasted))
+		assert.Less(t, testing.AllocsPerRun(1, func() {
+			r.Body, r.Form, r.PostForm = io.NopCloser(strings.NewReader(form.Encode()+"&names="+pasted)), nil, nil
+			o.send(400, r)
+		}), 50_000.0)
+	}
 }

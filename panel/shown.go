@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"maps"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -71,10 +72,10 @@ func (s shown) String() string {
 // parseShown reads a form's onceField. A script has seen no page, and sends any random word instead.
 // Such a form showed nothing, so all of its fields count as changed and none can be stale.
 func parseShown(text string) shown {
-	parts := strings.Split(text, "_")
-	if len(parts[0]) != formIDLength || len(parts) != 1+len(shownOrder) {
+	if !fromPage.MatchString(text) {
 		return shown{formID: text}
 	}
+	parts := strings.Split(text, "_")
 	s := shown{formID: parts[0], digests: map[string]string{}}
 	for i, name := range shownOrder {
 		s.digests[name] = parts[1+i]
@@ -82,8 +83,8 @@ func parseShown(text string) shown {
 	return s
 }
 
-// formIDLength is the length of [rand.Text].
-const formIDLength = 26
+// fromPage matches what String writes: the form's ID, and then the digests of the link and of any invite.
+var fromPage = regexp.MustCompile(`^[^_]{26,}(_[0-9a-f]{16}){4}(_([0-9a-f]{16})?){2}$`)
 
 // edited reports whether the owner has changed a field. It fails with errStale if somebody else has too.
 func (s shown) edited(name, typed, stored string) (bool, error) {

@@ -1,6 +1,9 @@
 package released
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/protect/protect/integration/released/internal/exchange"
 )
 
@@ -15,4 +18,61 @@ type difference struct {
 }
 
 // intendedDifferences is emptied at each release: the test fails for one that no longer shows.
-var intendedDifferences = []difference{}
+var intendedDifferences = []difference{
+	{
+		reason: "only a page load of Turbo or htmx is told to navigate",
+		explain: func(request exchange.Request, was, _ *exchange.Result) bool {
+			isOther := slices.Contains(request.Headers, "Accept: application/json") || slices.Contains(request.Headers, "Turbo-Frame: preview")
+			return isOther && hasLine(was.Headers, "Hx-Redirect")
+		},
+		lasts: true,
+	},
+	{
+		reason: "htmx is not given an address, which a proxy may have changed",
+		explain: func(_ exchange.Request, was, is *exchange.Result) bool {
+			if !hasLine(was.Headers, "Hx-Redirect") {
+				return false
+			}
+			was.Headers, is.Headers = withoutLines(was.Headers, "Hx-"), withoutLines(is.Headers, "Hx-")
+			return true
+		},
+	},
+	{
+		reason: "htmx's second request is told to reload",
+		explain: func(request exchange.Request, _, is *exchange.Result) bool {
+			return hasLine(request.Headers, "Protect-Reload") && hasLine(is.Headers, "Hx-Refresh") && is.Events == nil
+		},
+		lasts: true,
+	},
+	{
+		reason: "the host's cookies stay joined, and no claim is taken from inside another cookie",
+		explain: func(request exchange.Request, _, _ *exchange.Result) bool {
+			return hasLine(request.Headers, "Join-Cookies-With") || hasLine(request.Headers, "Cookie: x=1,")
+		},
+		lasts: true,
+	},
+	{
+		reason: "a post that may have meant a secret makes no public link",
+		explain: func(request exchange.Request, was, is *exchange.Result) bool {
+			if !strings.HasPrefix(request.Target, "/new") || !hasLine(was.Given, "Change  true") || !hasLine(is.Given, "Change  false") {
+				return false
+			}
+			was.Given = is.Given
+			return strings.Contains(request.Target, "password") || strings.Contains(request.Body, "\ufeff") || strings.Contains(request.Body, "_hash")
+		},
+	},
+	{
+		reason: "a script's second invite is a new one, even with a page's once",
+		explain: func(request exchange.Request, was, is *exchange.Result) bool {
+			return strings.Contains(request.Body, "{page's once}") && strings.Contains(request.Body, "do=invite&name=") &&
+				was.Events == nil && is.Events != nil
+		},
+		lasts: true,
+	},
+}
+
+func hasLine(lines []string, start string) bool { return len(withoutLines(lines, start)) < len(lines) }
+
+func withoutLines(lines []string, start string) []string {
+	return slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.HasPrefix(line, start) })
+}

@@ -7,8 +7,13 @@ import (
 
 // No stored hash depends on this file.
 
-// IsBlank reports whether a text has nothing that can be seen.
-func IsBlank(text string) bool { return Password(text) == "" }
+// IsBlank reports whether a text has nothing that can be seen. It folds nothing, so it may be
+// given a text of any length.
+func IsBlank(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool {
+		return !isInvisible(r) && !unicode.Is(spaces, r) && standIns[r] != " "
+	})
+}
 
 // Line cleans one line of pasted text. It drops invisible characters, and leaves single spaces
 // between words.

@@ -65,6 +65,7 @@ var workarounds = [][]string{
 	{"HX-Request: true", "HX-Boosted: true", "Accept: */*"},
 	{"HX-Request: true", "HX-Boosted: true", "Accept: application/json"},
 	{"HX-Request: true", "Accept: */*"},
+	{"HX-Request: true", "Protect-Reload: 1"},
 	{"Sec-Purpose: prefetch"},
 	{"Purpose: prefetch"},
 	{joinCookies + ": ,"},
