@@ -87,6 +87,19 @@ func TestEditDuringTheRequestIsNotOverwritten(t *testing.T) {
 	assert.Equal(t, "Theirs", o.status().Hint)
 }
 
+func TestNewSecretIsRefusedIfItWouldManageTheLinkUnseen(t *testing.T) {
+	for when, schedule := range map[string]func(*owner, func()){
+		"before the request": func(_ *owner, change func()) { change() },
+		"during the request": (*owner).beforeWrite,
+	} {
+		o := newOwner(t, panel.Config{SelfManaged: true})
+		form := o.get(200).form("save", "secret=for+visitors")
+		schedule(o, func() { o.change(protect.Change{SelfManaged: new(true)}) })
+		o.post(409, form)
+		assert.NoError(t, o.try(password), when)
+	}
+}
+
 func TestReloadRepeatsNothing(t *testing.T) {
 	o := newOwner(t, panel.Config{})
 	for _, c := range []struct {
