@@ -19,6 +19,10 @@ import (
 
 // StoreSuite checks a [protect.Store] against its contract. It uses random link
 // IDs and deletes their records, so the store need not be empty.
+//
+// [protect.ErrConflict] promises that the Put changed nothing. The suite checks that
+// for a stale revision, but cannot make your client resend a command after a lost
+// response. If it does that, have Put recognise its own write, or return another error.
 type StoreSuite struct {
 	// Store is the store under test.
 	Store protect.Store

@@ -42,14 +42,6 @@ type Store struct {
 	steps *queue.Batcher[step]
 }
 
-var (
-	deleteScript = newScript(`return redis.call('DEL', KEYS[1])`)
-	putScript    = newScript(`
-if (redis.call('HGET', KEYS[1], 'revision') or '0') ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[1], 'revision', ARGV[2], 'record', ARGV[3])
-return 1`)
-)
-
 // New checks that Redis responds, is no replica and lets the user run the store's
 // commands, warns if its settings could lose records, and returns a store. It
 // changes no data. The client stays the host's to close.
@@ -94,34 +86,3 @@ func newStore(client redis.UniversalClient, cfg Config) (*Store, error) {
 }
 
 func (s *Store) recordKey(linkID string) string { return s.prefix + "record:" + linkID }
-
-// Put implements [protect.Store].
-func (s *Store) Put(ctx context.Context, linkID string, record protect.Record, previous int64) error {
-	data, err := record.MarshalBinary()
-	if err != nil {
-		return err
-	}
-	keys := []string{s.recordKey(linkID)}
-	written, err := s.router.run(ctx, putScript, keys, previous, record.Revision(), untraced(data)).Bool()
-	if err != nil {
-		return err
-	}
-	if !written {
-		return protect.ErrConflict
-	}
-	return nil
-}
-
-// untraced is an argument that Redis gets in full, but that shows as "[redacted]" to a tracer that
-// prints commands. A record holds a hash.
-type untraced []byte
-
-func (u untraced) MarshalBinary() ([]byte, error) { return u, nil }
-
-func (untraced) String() string { return "[redacted]" }
-
-// Delete implements [protect.Store].
-func (s *Store) Delete(ctx context.Context, linkID string) error {
-	_, err := s.router.run(ctx, deleteScript, []string{s.recordKey(linkID)}).Int64()
-	return err
-}

@@ -13,6 +13,10 @@ import (
 // much added to each round trip.
 func Distant(tb testing.TB, address string, roundTrip time.Duration) string {
 	tb.Helper()
+	return listen(tb, func(client net.Conn) { relay(client, address, roundTrip/2) })
+}
+
+func listen(tb testing.TB, serve func(net.Conn)) (address string) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(tb, err)
 	tb.Cleanup(func() { _ = listener.Close() })
@@ -22,7 +26,7 @@ func Distant(tb testing.TB, address string, roundTrip time.Duration) string {
 			if err != nil {
 				return
 			}
-			go relay(client, address, roundTrip/2)
+			go serve(client)
 		}
 	}()
 	return listener.Addr().String()
