@@ -93,7 +93,8 @@ func (g *Gate) Unprotect(ctx context.Context, link Link) error {
 	return err
 }
 
-// Update makes a change, wholly or not at all, and returns the result. With
+// Update makes a change, wholly or not at all, and returns the result. After any
+// error but [ErrOutcomeUnknown] it was not made, as with every other change. With
 // [Change.Old] it fails as [Gate.Verify] does, or with [ErrConflict] if another
 // change has ended the old secret's unlocks in the meantime.
 func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, error) {
@@ -115,25 +116,28 @@ func (g *Gate) Update(ctx context.Context, link Link, change Change) (Status, er
 		return Status{}, err
 	}
 
-	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		// If the record is lost, nobody knows what protection the link had. A change may then go
 		// ahead only if it sets the protection outright. An edit of the hint would make it public.
 		if !p.setsProtection() || p.IfUnprotected {
 			if err := g.records.require(ctx, link, r); err != nil {
-				return err
+				return nil, err
 			}
 		}
 		if !p.conditionsHold(r.status(link)) {
-			return ErrConflict
+			return nil, ErrConflict
 		}
+		if r.kind() == TypeNone && !p.setsProtection() && !p.setsDetails() {
+			return nil, errNoWrite // a public link has no unlocks to end
+		}
+		mayHaveSecret := r.kind() != TypeNone || g.records.required && !r.exists()
 		p.apply(r)
-		return nil
+		return p.events(mayHaveSecret), nil
 	})
 	if err != nil {
 		return Status{}, err
 	}
 	g.warnIfHintReveals(ctx, link, &change, record.hint)
-	g.audit.emit(ctx, p.event(link))
 	return record.status(link), nil
 }
 
@@ -162,24 +166,8 @@ func (g *Gate) hashNewSecret(ctx context.Context, link Link, p *plan) error {
 // clears its lockouts. The secret stays. On a public link it does nothing. To clear
 // only the lockouts, use [Gate.ClearLockouts].
 func (g *Gate) Revoke(ctx context.Context, link Link) error {
-	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
-		if err := g.records.require(ctx, link, r); err != nil {
-			return err
-		}
-		if r.kind() == TypeNone {
-			return errNoWrite
-		}
-		r.endUnlocks()
-		return nil
-	})
-	if errors.Is(err, errNoWrite) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	g.audit.emit(ctx, Event{Outcome: OutcomeRevoked, Link: link})
-	return nil
+	_, err := g.Update(ctx, link, Change{Revoke: true})
+	return err
 }
 
 // Delete removes a link's record. Call it after the link itself is gone: a link
@@ -188,11 +176,7 @@ func (g *Gate) Delete(ctx context.Context, link Link) error {
 	if err := checkLinkID(link.ID); err != nil {
 		return err
 	}
-	if err := g.records.delete(ctx, link); err != nil {
-		return err
-	}
-	g.audit.emit(ctx, Event{Outcome: OutcomeDeleted, Link: link})
-	return nil
+	return g.records.delete(ctx, link)
 }
 
 // Validate returns the error that [Gate.Update] would give for the change's own
@@ -218,36 +202,31 @@ func (g *Gate) protectIfChanged(ctx context.Context, link Link, change Change) e
 		}
 	}
 
-	var applied plan
-	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+	changed := false
+	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		same, err := g.hasSecret(ctx, link, r, p.kind, change.typedSecret())
 		if err != nil {
-			return err
+			return nil, err
 		}
-		if same {
-			applied = p.withoutSecret()
-		} else {
+		applied := p.withoutSecret()
+		if !same {
 			if err := g.hashNewSecret(ctx, link, &p); err != nil {
-				return err
+				return nil, err
 			}
 			applied = p
 		}
 		before := *r
 		applied.apply(r)
-		if *r == before {
-			return errNoWrite
+		changed = *r != before
+		if !changed {
+			return nil, errNoWrite
 		}
-		return nil
+		return applied.events(before.kind() != TypeNone), nil
 	})
-	if errors.Is(err, errNoWrite) {
-		return nil
+	if err == nil && changed {
+		g.warnIfHintReveals(ctx, link, &change, *p.Hint)
 	}
-	if err != nil {
-		return err
-	}
-	g.warnIfHintReveals(ctx, link, &change, *p.Hint)
-	g.audit.emit(ctx, applied.event(link))
-	return nil
+	return err
 }
 
 // hasSecret reports whether a record has this very secret. It is for the host's own configuration,

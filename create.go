@@ -33,7 +33,8 @@ func (g *Gate) PrepareCopy(ctx context.Context, original Link) (Record, error) {
 
 // Create is [Gate.Update] for a new link, on any store. It never overwrites: if
 // the link ID has a record, even a public link's, it fails with [ErrConflict].
-// The change must give a secret, or set Remove for a public link.
+// The change must give a secret, or set Remove for a public link. Its conditions
+// are tested against a link that has no record, as they are by [Gate.Prepare].
 func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, error) {
 	if err := checkLinkID(link.ID); err != nil {
 		return Status{}, err
@@ -42,17 +43,17 @@ func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, er
 	if err != nil {
 		return Status{}, err
 	}
-	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+	record, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		if r.exists() {
-			return ErrConflict
+			return nil, ErrConflict
 		}
 		p.apply(r)
-		return nil
+		const hadSecret = false
+		return p.events(hadSecret), nil
 	})
 	if err != nil {
 		return Status{}, err
 	}
-	g.audit.emit(ctx, p.event(link))
 	return record.status(link), nil
 }
 
@@ -67,6 +68,9 @@ func (g *Gate) planNew(ctx context.Context, link Link, change Change) (plan, err
 	p, err := g.plan(change)
 	if err != nil {
 		return plan{}, err
+	}
+	if !p.conditionsHold(new(Record).status(link)) {
+		return plan{}, ErrConflict
 	}
 	if err := g.hashNewSecret(ctx, link, &p); err != nil {
 		return plan{}, err

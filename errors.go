@@ -24,6 +24,10 @@ var (
 	// [Config.RequireRecord]. Waiting will not help: its owner must give it a secret
 	// or make it public, as [Gate.Create] does.
 	ErrNoRecord = fmt.Errorf("%w: the link has no record, and Config.RequireRecord is set", ErrUnavailable)
+	// ErrOutcomeUnknown is the ErrUnavailable of a change that may have been made:
+	// the store did not confirm it, and reading the record did not settle the matter.
+	// After any other error, the change was not made. See [OutcomeUnknown].
+	ErrOutcomeUnknown = fmt.Errorf("%w: the change may have been saved", ErrUnavailable)
 )
 
 // Why an invite let nobody in. The first four come together with [ErrWrongSecret]
@@ -43,7 +47,8 @@ var (
 	// ErrNotFound is how a [Store] says that it holds no record for a link, and
 	// how a host's look-up says that there is no such link.
 	ErrNotFound = errors.New("protect: not found")
-	// ErrConflict is how [Store.Put] says that another write came first.
+	// ErrConflict is how [Store.Put] says that another write came first, and that
+	// this one changed nothing.
 	// [Gate.Update] returns it when a condition of the [Change] does not hold.
 	ErrConflict = errors.New("protect: protection was changed by somebody else")
 )
@@ -87,18 +92,27 @@ func (e *LimitError) Error() string {
 
 // decisions are the errors that report a decision of the gate, or the word of a store.
 var decisions = []error{
-	ErrWrongSecret, ErrUnprotected, ErrInvalidToken, ErrNoRecord, ErrNotFound, ErrConflict,
+	ErrWrongSecret, ErrUnprotected, ErrInvalidToken, ErrNoRecord, ErrOutcomeUnknown, ErrNotFound, ErrConflict,
 	ErrInviteUsedUp, ErrInviteExpired, ErrInviteWithdrawn, ErrInviteNotAccepted, ErrLinkInactive,
 }
 
-// unavailable reports a fault. The result matches [ErrUnavailable] and no other error of this
-// package, whatever the cause wraps. Otherwise a host would take a back end's failure for a
-// decision, such as "wrong password" or "no such link".
+// unavailable reports a fault. The result matches [ErrUnavailable] and no other error of this package.
 func unavailable(step string, cause error) error {
+	return fmt.Errorf("%w: %s: %w", ErrUnavailable, step, asFault(cause))
+}
+
+// outcomeUnknown is unavailable for a write that had begun.
+func outcomeUnknown(step string, cause error) error {
+	return fmt.Errorf("%w: %s: %w", ErrOutcomeUnknown, step, asFault(cause))
+}
+
+// asFault hides any of our errors that a cause wraps. Otherwise a host would take a back end's failure
+// for a decision, such as "wrong password" or "no such link".
+func asFault(cause error) error {
 	_, isInputError := errors.AsType[*InputError](cause)
 	_, isLimitError := errors.AsType[*LimitError](cause)
 	if isInputError || isLimitError {
-		cause = errors.New(cause.Error())
+		return errors.New(cause.Error())
 	}
-	return fmt.Errorf("%w: %s: %w", ErrUnavailable, step, backend.TextOnly(cause, decisions...))
+	return backend.TextOnly(cause, decisions...)
 }

@@ -26,8 +26,8 @@ const (
 // Outcomes of a change.
 const (
 	OutcomeSecretSet       Outcome = "secret_set"
-	OutcomeEdited          Outcome = "edited" // hint, classification or self-managed flag
-	OutcomeUnprotected     Outcome = "unprotected"
+	OutcomeEdited          Outcome = "edited"      // anything that leaves the secret, or the lack of one, as it is
+	OutcomeUnprotected     Outcome = "unprotected" // a secret was removed, or may have been, as the record was lost
 	OutcomeRevoked         Outcome = "revoked"
 	OutcomeDeleted         Outcome = "deleted"
 	OutcomeUpgraded        Outcome = "hash_upgraded"
@@ -40,6 +40,10 @@ const (
 
 // OutcomeLockedOut follows the wrong guess that began a lockout, once across all replicas.
 const OutcomeLockedOut Outcome = "locked_out"
+
+// OutcomeUnknown stands in for the event of a change, or of an invite's use, that
+// may have been made. [Event.Intended] says which. See [ErrOutcomeUnknown].
+const OutcomeUnknown Outcome = "unknown"
 
 // Channel is the route that an attempt came through. A host may name its own.
 type Channel string
@@ -78,11 +82,14 @@ type Client struct {
 // Event is one line of the audit trail. It never holds a secret. Channel and
 // Client are set for attempts, and for a change made with the old secret.
 type Event struct {
+	// Time puts a link's changes in order. Their events may arrive in another.
 	Time    time.Time
 	Outcome Outcome
-	Link    Link
-	Channel Channel
-	Client  Client // UserAgent is cut to 256 bytes and has no control characters
+	// Intended is set for [OutcomeUnknown]: the Outcome, if the change was made.
+	Intended Outcome
+	Link     Link
+	Channel  Channel
+	Client   Client // UserAgent is cut to 256 bytes and has no control characters
 	// Invite is the invite concerned, if any, as the event left it: Uses is 1 at its
 	// first opening. The log has only its ID.
 	Invite Invite
@@ -108,7 +115,9 @@ func (a *audit) log() *slog.Logger {
 // emit logs an event and gives it to the hook, even if the request's context has ended.
 func (a *audit) emit(ctx context.Context, e Event) {
 	ctx = context.WithoutCancel(ctx)
-	e.Time = time.Now()
+	if e.Time.IsZero() {
+		e.Time = time.Now()
+	}
 	e.Client.UserAgent = printable(e.Client.UserAgent)
 	e.Client.Claim = ""
 	a.logEvent(ctx, &e)
@@ -148,7 +157,12 @@ func (a *audit) logEvent(ctx context.Context, e *Event) {
 			slog.Time("until", e.Lockout.Until),
 		)
 	}
-	logger.LogAttrs(ctx, slog.LevelInfo, "protect: audit", attrs...)
+	if e.Intended != "" {
+		attrs = append(attrs, slog.String("intended", string(e.Intended)))
+	}
+	line := slog.NewRecord(e.Time, slog.LevelInfo, "protect: audit", 0)
+	line.AddAttrs(attrs...)
+	_ = logger.Handler().Handle(ctx, line) // as slog.Logger ignores it
 }
 
 // fault logs a back end's failure and returns it. The log is the only place for its text, which no
@@ -179,6 +193,8 @@ func outcomeOf(err error) Outcome {
 		return OutcomeLimited
 	}
 	switch {
+	case errors.Is(err, ErrOutcomeUnknown):
+		return OutcomeUnknown
 	case errors.Is(err, ErrUnavailable):
 		return OutcomeUnavailable
 	case errors.Is(err, ErrWrongSecret) && !isDeadInvite(err):

@@ -27,6 +27,7 @@ import (
 
 const (
 	second      protect.Secret = "the second password"
+	third       protect.Secret = "the third password"
 	crowdsGuess protect.Secret = "a guess from the crowd"
 	// expensiveHash stands for another system's hash of right, and is never really computed.
 	expensiveHash = "$2b$16$aaaaaaaaaaaaaaaaaaaaaOaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa"
@@ -55,6 +56,10 @@ type host struct {
 	gate    *protect.Gate
 	store   protect.Store
 	limiter protect.LockoutLimiter
+	trail   *trail
+	// newSecret is what this replica's operations set. shownKeys has every token that an owner was given, by its invite's ID.
+	newSecret protect.Secret
+	shownKeys map[string]protect.Secret
 
 	firstEpoch         string
 	oneTime, unlimited protect.Invite
@@ -77,18 +82,42 @@ type host struct {
 	othersPanicked bool
 }
 
-func newHost(t *testing.T, op operation) *host {
-	h := &host{t: t, store: store.NewMemory(), limiter: protect.NewMemoryLimiter(0).(protect.LockoutLimiter)}
-	h.gate = protecttest.NewGate(t, protect.Config{
+func (h *host) openGate(op operation) {
+	h.gate = protecttest.NewGate(h.t, protect.Config{
 		Store: hostsStore{h}, Limiter: hostsLimiter{h}, Hasher: hostsHasher{h},
 		Keys: protect.Keys{keyA}, HashWorkers: 1, QueueTimeout: faultQueueTimeout, HashEveryTime: !op.remembered,
 		Limits: protect.Limits{SharedAddresses: op.sharedAddresses},
 		Logger: slog.New(hostsLog{h, slog.DiscardHandler}),
 		OnEvent: func(ctx context.Context, e protect.Event) {
+			h.trail.add(ctx, e)
 			h.note(&h.inviteAudited, e.Invite.Name == "one time" && e.Client.IP.IsValid())
 			h.hook(ctx, "OnEvent")
 		},
 	})
+}
+
+// replica is another process of the same host.
+func (h *host) replica(op operation) *host {
+	twin := &host{
+		t: h.t, store: h.store, limiter: h.limiter, trail: h.trail, newSecret: third, shownKeys: h.shownKeys,
+		oneTime: h.oneTime, unlimited: h.unlimited, held: h.held, status: h.status,
+	}
+	twin.openGate(op)
+	return twin
+}
+
+func (h *host) noteKeys(invites ...protect.Invite) {
+	for _, invite := range invites {
+		h.shownKeys[invite.ID] = invite.Token
+	}
+}
+
+func newHost(t *testing.T, op operation) *host {
+	h := &host{
+		t: t, store: store.NewMemory(), limiter: protect.NewMemoryLimiter(0).(protect.LockoutLimiter),
+		trail: new(trail), newSecret: second, shownKeys: map[string]protect.Secret{},
+	}
+	h.openGate(op)
 	ctx, protection := t.Context(), protect.Protection{Password: right, SelfManaged: true}
 	if op.imported {
 		protection = protect.Protection{PasswordHash: expensiveHash}
@@ -99,6 +128,7 @@ func newHost(t *testing.T, op operation) *host {
 	require.NoError(t, err)
 	h.unlimited, err = h.gate.CreateInvite(ctx, launch, protect.Invite{Name: "unlimited"})
 	require.NoError(t, err)
+	h.noteKeys(h.oneTime, h.unlimited)
 	h.status, err = h.gate.Describe(ctx, launch)
 	require.NoError(t, err)
 	h.firstEpoch = h.status.Epoch()
@@ -439,7 +469,7 @@ func (h *host) see() protectionSeen {
 // password is empty if the link is public.
 func (h *host) password() protect.Secret {
 	gate := h.observer(protect.NewMemoryLimiter(0))
-	for _, password := range []protect.Secret{right, second} {
+	for _, password := range []protect.Secret{right, second, third} {
 		if _, err := gate.Verify(h.t.Context(), launch, attempt(password, visitor)); err == nil {
 			return password
 		}

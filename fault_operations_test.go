@@ -19,7 +19,7 @@ import (
 )
 
 // outcome is how an operation ended, in words that a fault must not change, except to
-// unavailable or panicked.
+// unavailable, unknown or panicked.
 type outcome string
 
 const (
@@ -29,6 +29,7 @@ const (
 	shownPublic outcome = "shown as public"
 	wrongSecret outcome = "wrong secret"
 	unavailable outcome = "unavailable"
+	unknown     outcome = "unknown"
 	panicked    outcome = "panicked"
 
 	destinationText = "the destination"
@@ -68,6 +69,8 @@ func outcomeOf(success outcome, err error) outcome {
 	switch {
 	case slices.Equal(matches, []error{protect.ErrUnavailable}), matches == nil && errors.Is(err, errDown):
 		return unavailable
+	case slices.Equal(matches, []error{protect.ErrUnavailable, protect.ErrOutcomeUnknown}):
+		return unknown
 	case slices.Equal(matches, []error{protect.ErrWrongSecret}):
 		return wrongSecret
 	}
@@ -152,7 +155,7 @@ var readings = []operation{
 		return statusOutcome(h.gate.DescribeRecord(ctx, other, record))
 	}},
 	{name: "Prepare", want: done, run: func(ctx context.Context, h *host) outcome {
-		return errorOutcome(h.gate.Prepare(ctx, protect.Change{Password: second}))
+		return errorOutcome(h.gate.Prepare(ctx, protect.Change{Password: h.newSecret}))
 	}},
 	{name: "Invites", want: "2 listed", run: func(ctx context.Context, h *host) outcome {
 		invites, err := h.gate.Invites(ctx, launch)
@@ -169,22 +172,22 @@ var readings = []operation{
 
 var changes = []operation{
 	{name: "Protect", want: done, run: func(ctx context.Context, h *host) outcome {
-		return outcomeOf(done, h.gate.Protect(ctx, launch, protect.Protection{Password: second, Hint: "new"}))
+		return outcomeOf(done, h.gate.Protect(ctx, launch, protect.Protection{Password: h.newSecret, Hint: "new"}))
 	}},
 	{name: "Protect, if changed", want: done, run: func(ctx context.Context, h *host) outcome {
-		return outcomeOf(done, h.gate.Protect(ctx, launch, protect.Protection{Password: second, IfChanged: true}))
+		return outcomeOf(done, h.gate.Protect(ctx, launch, protect.Protection{Password: h.newSecret, IfChanged: true}))
 	}},
 	{name: "Update", want: done, run: func(ctx context.Context, h *host) outcome {
 		return errorOutcome(h.gate.Update(ctx, launch, protect.Change{Hint: new("new")}))
 	}},
 	{name: "Update, with the old secret", want: done, run: func(ctx context.Context, h *host) outcome {
-		return errorOutcome(h.gate.Update(ctx, launch, protect.Change{Password: second, Old: new(attempt(right, visitor))}))
+		return errorOutcome(h.gate.Update(ctx, launch, protect.Change{Password: h.newSecret, Old: new(attempt(right, visitor))}))
 	}},
 	{
 		name: "Create", want: done,
 		prepare: func(h *host) { require.NoError(h.t, h.store.Delete(h.t.Context(), launch.ID)) },
 		run: func(ctx context.Context, h *host) outcome {
-			return errorOutcome(h.gate.Create(ctx, launch, protect.Change{Password: second, Hint: new("new")}))
+			return errorOutcome(h.gate.Create(ctx, launch, protect.Change{Password: h.newSecret, Hint: new("new")}))
 		},
 	},
 	{name: "Unprotect", want: done, run: func(ctx context.Context, h *host) outcome {
@@ -202,6 +205,9 @@ var changes = []operation{
 	{name: "CreateInvites", want: done, run: func(ctx context.Context, h *host) outcome {
 		return errorOutcome(h.gate.CreateInvites(ctx, launch, protect.GuestList{Names: []string{"first", "second", "third"}}))
 	}},
+	{name: "CreateInvites, with a request ID", want: done, run: func(ctx context.Context, h *host) outcome {
+		return errorOutcome(h.inviteRepeatably(ctx))
+	}},
 	{name: "ExtendInvite", want: done, run: func(ctx context.Context, h *host) outcome {
 		return errorOutcome(h.gate.ExtendInvite(ctx, launch, h.oneTime.ID, protect.Extension{MaxUses: new(2)}))
 	}},
@@ -213,6 +219,12 @@ var changes = []operation{
 	}},
 }
 
+func (h *host) inviteRepeatably(ctx context.Context) ([]protect.Invite, error) {
+	made, err := h.gate.CreateInvites(ctx, launch, protect.GuestList{Names: []string{"twin"}, RequestID: myClaim})
+	h.noteKeys(made...)
+	return made, err
+}
+
 // request sends one to the site. Its text may name the host's secrets, as in {cookie}.
 func (h *host) request(ctx context.Context, method, target, body string, headers ...string) *httptest.ResponseRecorder {
 	site := h.site()
@@ -220,7 +232,7 @@ func (h *host) request(ctx context.Context, method, target, body string, headers
 	h.guard.SetCookie(issued, httptest.NewRequest(http.MethodGet, "/", nil), launch, protect.Pass{Value: h.held[0], Session: true})
 	cookie, _, _ := strings.Cut(issued.Header().Get("Set-Cookie"), ";")
 	fill := strings.NewReplacer(
-		"{cookie}", cookie, "{login}", string(h.held[1]), "{access}", string(h.held[2]),
+		"{new secret}", string(h.newSecret), "{cookie}", cookie, "{login}", string(h.held[1]), "{access}", string(h.held[2]),
 		"{invite}", string(h.oneTime.Token), "{invite password}", string(h.oneTime.Password), "{invite ID}", h.oneTime.ID,
 	).Replace
 	r := httptest.NewRequestWithContext(ctx, method, fill(target), strings.NewReader(fill(body)))
@@ -248,10 +260,17 @@ func visiting(method, target, body string, headers ...string) func(context.Conte
 		case w.Code == http.StatusForbidden:
 			return wrongSecret
 		case w.Code == http.StatusServiceUnavailable:
-			return unavailable
+			return faultOutcome(w)
 		}
 		return outcome(fmt.Sprint("status ", w.Code))
 	}
+}
+
+func faultOutcome(w *httptest.ResponseRecorder) outcome {
+	if strings.Contains(w.Body.String(), "may have been saved") {
+		return unknown
+	}
+	return unavailable
 }
 
 var fromBrowser = []string{"Sec-Fetch-Site", "same-origin", "Accept", "text/html", "Cookie", "pl_~page=" + string(myClaim)}
@@ -291,13 +310,14 @@ func (h *host) panelPage() string {
 	return h.request(h.t.Context(), "GET", "/manage", "").Body.String()
 }
 
-func panelOutcome(w *httptest.ResponseRecorder) outcome {
-	switch {
-	case strings.Contains(w.Body.String(), `class="tag none"`):
+func (h *host) panelOutcome(w *httptest.ResponseRecorder) outcome {
+	if strings.Contains(w.Body.String(), `class="tag none"`) && h.ledger().protected {
 		return shownPublic
-	case w.Code == http.StatusServiceUnavailable:
-		return unavailable
-	case w.Code == http.StatusOK:
+	}
+	switch w.Code {
+	case http.StatusServiceUnavailable:
+		return faultOutcome(w)
+	case http.StatusOK:
 		return done
 	}
 	return outcome(fmt.Sprint("status ", w.Code))
@@ -317,20 +337,16 @@ func panelAction(action, typed string) operation {
 			}
 		},
 		run: func(ctx context.Context, h *host) outcome {
-			got := panelOutcome(h.request(ctx, "POST", "/manage", h.form))
-			if got == shownPublic && action == "remove" && h.password() == "" {
-				return done
-			}
-			return got
+			return h.panelOutcome(h.request(ctx, "POST", "/manage", h.form))
 		},
 	}
 }
 
 var panelActions = []operation{
 	{name: "panel: page", want: done, run: func(ctx context.Context, h *host) outcome {
-		return panelOutcome(h.request(ctx, "GET", "/manage", ""))
+		return h.panelOutcome(h.request(ctx, "GET", "/manage", ""))
 	}},
-	panelAction("save", "protection=password&ends=2&hint=new&secret="+url.QueryEscape(string(second))),
+	panelAction("save", "protection=password&ends=2&hint=new&secret={new secret}"),
 	panelAction("remove", "ends=2"),
 	panelAction("revoke", "ends=2"),
 	panelAction("invite", "names=new%0Aanother"),

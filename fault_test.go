@@ -38,7 +38,7 @@ const (
 // exportedErrors are those that a caller may branch on. None may come from a fault.
 var exportedErrors = []error{
 	protect.ErrNotFound, protect.ErrConflict, protect.ErrWrongSecret, protect.ErrUnprotected, protect.ErrInvalidToken,
-	protect.ErrUnavailable, protect.ErrNoRecord, protect.ErrInviteUsedUp, protect.ErrInviteExpired,
+	protect.ErrUnavailable, protect.ErrOutcomeUnknown, protect.ErrNoRecord, protect.ErrInviteUsedUp, protect.ErrInviteExpired,
 	protect.ErrInviteWithdrawn, protect.ErrInviteNotAccepted, protect.ErrLinkInactive,
 	&protect.LimitError{RetryAfter: time.Minute}, &protect.InputError{Field: "secret", Reason: "it is no secret"},
 }
@@ -188,14 +188,16 @@ func violations(op operation, b breakage, got, healthy aftermath) (found []strin
 		}
 	}
 	succeeded := got.outcome == op.want
-	refused := got.outcome == unavailable || got.outcome == panicked && b.panics
+	refused := got.outcome == unavailable || got.outcome == unknown || got.outcome == panicked && b.panics
 	expect(succeeded || refused, "the outcome is %q, and not %q or a 503", got.outcome, op.want)
 	expect(succeeded || !b.harmless || b.crowd > 0, "a response within its deadline gave %q", got.outcome)
 
 	expect(got.queuesInUse == 0, "%d queues were never given back their slots", got.queuesInUse)
 	expect(!got.othersPanicked, "another request panicked")
 	expect(got.recovery == nil, "the next requests failed: %v", got.recovery)
-	expect(got.recoveryTook == 0, "the next requests waited for %s", got.recoveryTook)
+	// An upgrade that ran out of time is left to the next entry, which may meet the gap after the crowd's write.
+	upgradeWaited := op.imported && b.crowd == lastingCrowd && got.recoveryTook <= faultQueueTimeout/4
+	expect(got.recoveryTook == 0 || upgradeWaited, "the next requests waited for %s", got.recoveryTook)
 
 	if op.want == wrongSecret {
 		expect(!got.compared || got.guessesLeft == healthy.guessesLeft, "a wrong guess was compared for free")
@@ -213,6 +215,9 @@ func violations(op operation, b breakage, got, healthy aftermath) (found []strin
 	whole := got.after == healthy.after
 	expect(whole || got.after == got.before, "half a change was made: %+v", got.after)
 	expect(whole || !succeeded, "the change was reported and not made: %+v", got.after)
+	// A visitor is told only to try again, and a hook that panics takes the response with it.
+	mayBeUntold := got.outcome == panicked || op.hasClaim
+	expect(got.after == got.before || succeeded || got.outcome == unknown || mayBeUntold, "the change was made and refused")
 	return found
 }
 

@@ -51,41 +51,53 @@ func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]
 		return nil, err
 	}
 	secrets := g.passes.inviteSecrets(link, &list)
-	fresh := secrets.newInvites(&list)
 
-	var made []invites.Stored
-	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+	var made, sent []Invite
+	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		if err := g.records.require(ctx, link, r); err != nil {
-			return err
+			return nil, err
 		}
 		if list.IfEpoch != "" && list.IfEpoch != r.status(link).Epoch() {
-			return ErrConflict
+			return nil, ErrConflict
 		}
 		if r.kind() == TypeNone {
-			return ErrUnprotected
+			return nil, ErrUnprotected
 		}
 		made = secrets.findIn(r.invites)
 		if len(made) > 0 {
-			return errNoWrite
+			// An earlier call with this RequestID has audited its own. They are ours if a third party's
+			// store made our last write and then reported a conflict.
+			return invitedEvents(among(made, sent)), errNoWrite
 		}
-		made = fresh
-		return r.addInvites(fresh)
+		// Each try has new IDs. Those of the last may have been stored, shown and withdrawn since.
+		fresh := secrets[0].newInvites(&list)
+		if err := r.addInvites(fresh); err != nil {
+			return nil, err
+		}
+		made = secrets[0].withKeys(fresh...)
+		sent = made
+		return invitedEvents(made), nil
 	})
-	if err != nil && !errors.Is(err, errNoWrite) {
+	if err != nil {
 		return nil, err
 	}
+	return made, nil
+}
 
-	result := make([]Invite, len(made))
-	for i, stored := range made {
-		result[i] = inviteOf(stored)
-		// An earlier call with this RequestID has audited its own. Ours can also be found already in
-		// the record, if the store made a write and then reported a conflict.
-		if slices.ContainsFunc(fresh, func(own invites.Stored) bool { return own.ID == stored.ID }) {
-			g.audit.emit(ctx, Event{Outcome: OutcomeInvited, Link: link, Invite: result[i]})
-		}
-		result[i].Password, result[i].Token = secrets.of(stored.ID)
+// among returns those of the invites that are in the second list too.
+func among(all, wanted []Invite) []Invite {
+	return slices.DeleteFunc(slices.Clone(all), func(invite Invite) bool {
+		return !slices.ContainsFunc(wanted, func(other Invite) bool { return other.ID == invite.ID })
+	})
+}
+
+func invitedEvents(made []Invite) []Event {
+	events := make([]Event, len(made))
+	for i, invite := range made {
+		invite.Password, invite.Token = "", ""
+		events[i] = Event{Outcome: OutcomeInvited, Invite: invite}
 	}
-	return result, nil
+	return events
 }
 
 // clean checks a list, and returns it with clean names and a RequestID.
@@ -161,12 +173,19 @@ func (r *Record) addInvites(added []invites.Stored) error {
 // Each also depends on its invite's random ID, so a withdrawn invite can never be brought back.
 type inviteSecrets struct{ key []byte }
 
-func (p *passes) inviteSecrets(link Link, list *GuestList) inviteSecrets {
+// requestSecrets has a request's secrets under each of the gate's keys. New invites get the first's.
+// The others find a request that came before the keys were rotated.
+type requestSecrets []inviteSecrets
+
+func (p *passes) inviteSecrets(link Link, list *GuestList) (secrets requestSecrets) {
 	// Only RequestID can contain a newline, and it comes last, so different requests never join to one text.
 	names := strings.Join(list.Names, "\t")
 	parts := []string{strconv.Quote(link.ID), names, strconv.Itoa(list.MaxUses), string(list.RequestID)}
 	request := strings.Join(parts, "\n")
-	return inviteSecrets{key: hkdf.Extract(sha256.New, []byte(request), p.keys().guestList)}
+	for _, key := range p.keys().guestList {
+		secrets = append(secrets, inviteSecrets{key: hkdf.Extract(sha256.New, []byte(request), key)})
+	}
+	return secrets
 }
 
 func (s inviteSecrets) of(inviteID string) (password, token Secret) {
@@ -189,11 +208,23 @@ func (s inviteSecrets) newInvites(list *GuestList) []invites.Stored {
 	return made
 }
 
-// findIn returns the invites of a record that were made for this same request.
-func (s inviteSecrets) findIn(stored invites.List) (found []invites.Stored) {
+func (s inviteSecrets) withKeys(stored ...invites.Stored) []Invite {
+	all := make([]Invite, len(stored))
+	for i := range stored {
+		all[i] = inviteOf(stored[i])
+		all[i].Password, all[i].Token = s.of(stored[i].ID)
+	}
+	return all
+}
+
+// findIn returns the invites of a record that were made for this same request, with their keys.
+func (all requestSecrets) findIn(stored invites.List) (found []Invite) {
 	for invite := range stored.All() {
-		if _, token := s.of(invite.ID); invite.OpensWith(string(token)) {
-			found = append(found, invite)
+		for _, secrets := range all {
+			if _, token := secrets.of(invite.ID); invite.OpensWith(string(token)) {
+				found = append(found, secrets.withKeys(invite)...)
+				break
+			}
 		}
 	}
 	return found

@@ -125,6 +125,33 @@ func TestOnlyTheSameRequestAndKeyGetAnInviteAgain(t *testing.T) {
 	})
 }
 
+func TestRepeatedRequestIsKnownAcrossARotationOfKeys(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		list := protect.GuestList{Names: guests(2), RequestID: protect.Secret(rand.Text())}
+		first, err := r.replica(func(cfg *protect.Config) { cfg.Keys = protect.Keys{keyA, keyB} }).inviteAll(list)
+		require.NoError(t, err)
+		again, err := r.replica(func(cfg *protect.Config) { cfg.Keys = protect.Keys{keyB, keyA} }).inviteAll(list)
+		require.NoError(t, err)
+		assert.Equal(t, first, again)
+		assert.Len(t, r.invites(), 2)
+	})
+}
+
+func TestRequestOnOneLinkShowsNoKeyOfAnother(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		list := protect.GuestList{Names: guests(1), RequestID: protect.Secret(rand.Text())}
+		first, err := r.inviteAll(list)
+		require.NoError(t, err)
+		record, err := r.cfg.Store.Get(t.Context(), launch.ID)
+		require.NoError(t, err)
+		require.NoError(t, r.cfg.Store.Put(t.Context(), other.ID, record, 0)) // as a careless copy would
+
+		ofCopy, err := r.CreateInvites(t.Context(), other, list)
+		require.NoError(t, err)
+		assert.NotEqual(t, first[0].Token, ofCopy[0].Token)
+	})
+}
+
 // resendingStore makes its first write, lets another follow, and then reports a conflict.
 type resendingStore struct {
 	protect.Store

@@ -2,7 +2,6 @@ package protect
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -91,32 +90,28 @@ type Extension struct {
 // ends. It fails with [ErrNotFound] if the link has no invite with that ID.
 func (g *Gate) ExtendInvite(ctx context.Context, link Link, id string, to Extension) (Invite, error) {
 	var extended Invite
-	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		if err := g.records.require(ctx, link, r); err != nil {
-			return err
+			return nil, err
 		}
 		before, found := r.invites.ByID(id)
 		if !found {
-			return ErrNotFound
+			return nil, ErrNotFound
 		}
 		after, err := to.apply(before)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		extended = inviteOf(after)
 		if after == before {
-			return errNoWrite
+			return nil, errNoWrite
 		}
 		r.invites = r.invites.With(after)
-		return nil
+		return []Event{{Outcome: OutcomeExtended, Invite: extended}}, nil
 	})
-	if errors.Is(err, errNoWrite) {
-		return extended, nil
-	}
 	if err != nil {
 		return Invite{}, err
 	}
-	g.audit.emit(ctx, Event{Outcome: OutcomeExtended, Link: link, Invite: extended})
 	return extended, nil
 }
 
@@ -151,25 +146,19 @@ func isStricter(wanted, present int64) bool {
 // WithdrawInvite ends an invite's password, link, cookies and tokens from the next
 // request. It fails with [ErrNotFound] if the link has no invite with that ID.
 func (g *Gate) WithdrawInvite(ctx context.Context, link Link, id string) error {
-	var withdrawn Invite
-	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) error {
+	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		if err := g.records.require(ctx, link, r); err != nil {
-			return err
+			return nil, err
 		}
 		stored, found := r.invites.ByID(id)
 		if !found {
-			return ErrNotFound
+			return nil, ErrNotFound
 		}
-		withdrawn = inviteOf(stored)
 		r.invites = r.invites.Without(id)
 		r.claims = r.claims.WithoutInvite(id)
-		return nil
+		return []Event{{Outcome: OutcomeWithdrawn, Invite: inviteOf(stored)}}, nil
 	})
-	if err != nil {
-		return err
-	}
-	g.audit.emit(ctx, Event{Outcome: OutcomeWithdrawn, Link: link, Invite: withdrawn})
-	return nil
+	return err
 }
 
 // inviteOf copies the texts, or a host that keeps an invite would keep its whole record in memory.

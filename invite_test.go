@@ -622,3 +622,17 @@ func TestExtendingIsExactAgainstUsesOnAnotherReplica(t *testing.T) {
 		})
 	}
 }
+
+func TestClaimEndsWithItsUnlockThoughTheInviteIsExtended(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{MaxUses: 2, ExpiresAt: time.Now().Add(time.Hour)})
+		require.NoError(t, r.claim(invite, myClaim))
+		time.Sleep(2 * time.Hour)
+		_, err := r.ExtendInvite(t.Context(), launch, invite.ID, protect.Extension{ExpiresAt: new(time.Time)})
+		require.NoError(t, err)
+		r.trail.take()
+		require.NoError(t, r.claim(invite, myClaim))
+		assert.Equal(t, 2, r.invites()[0].Uses)
+		assert.Equal(t, []protect.Outcome{protect.OutcomeCorrect}, r.outcomes())
+	})
+}

@@ -20,6 +20,7 @@ import (
 // or [ErrInviteWithdrawn], which a made-up one gets too. What [Gate.Verify] asks of
 // a direct caller holds here too.
 func (g *Gate) AcceptInvite(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
+	ctx = g.waiting.forAttempt(ctx)
 	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {
 		if err := g.guessLimits.throttle(attempt.Client); err != nil {
 			return Invite{}, err
@@ -176,6 +177,10 @@ func (g *Gate) spendInTurn(ctx context.Context, u use) useResult {
 	defer cancel()
 	batchKey := string(u.epoch[:]) + u.link.ID
 	written, err := g.uses.DoWithin(context.WithoutCancel(ctx), queued, batchKey, u)
+	// A batch waits only as long as its first visitor may. Those who came later have time for another.
+	for errors.Is(err, errGaveUpWaiting) && queued.Err() == nil {
+		written, err = g.uses.DoWithin(context.WithoutCancel(ctx), queued, batchKey, u)
+	}
 	switch {
 	case err == nil:
 		return written.result
@@ -189,8 +194,9 @@ func (g *Gate) spendInTurn(ctx context.Context, u use) useResult {
 }
 
 // spendUses writes a batch of uses, which are all of one link and epoch, and gives each its result.
+// Each attempt audits its own.
 func (g *Gate) spendUses(ctx context.Context, uses []use) error {
-	_, err := g.records.rewrite(ctx, uses[0].link, byVisitor, func(r *Record) error {
+	_, err := g.records.rewrite(ctx, uses[0].link, byVisitor, func(r *Record) ([]Event, error) {
 		spentAny := false
 		for i := range uses {
 			uses[i].result = r.spendUse(&uses[i], g.passes.unlockDuration())
@@ -199,13 +205,10 @@ func (g *Gate) spendUses(ctx context.Context, uses []use) error {
 			}
 		}
 		if !spentAny {
-			return errNoWrite
+			return nil, errNoWrite
 		}
-		return nil
+		return nil, nil
 	})
-	if errors.Is(err, errNoWrite) {
-		return nil
-	}
 	return err
 }
 
@@ -231,6 +234,10 @@ func (r *Record) spendUse(u *use, unlockDuration time.Duration) useResult {
 	}
 	stored.LastUsed = now.UnixMilli()
 	r.invites = r.invites.With(stored)
-	r.claims = r.claims.With(&stored, string(u.claim), now.Add(unlockDuration).UnixMilli())
+	unlockEnds := now.Add(unlockDuration).UnixMilli()
+	if stored.Expires != 0 {
+		unlockEnds = min(unlockEnds, stored.Expires) // as the cookie does, even if the invite is extended
+	}
+	r.claims = r.claims.With(&stored, string(u.claim), unlockEnds)
 	return useResult{invite: inviteOf(stored)}
 }

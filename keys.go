@@ -121,8 +121,7 @@ func separatesKeys(r rune) bool {
 type keyring struct {
 	cookie, access, ticket signed.Signer
 	token                  jwt.VerificationKeySet
-	// guestList derives new invites' passwords and tokens. It verifies nothing, so only the first key has one.
-	guestList []byte
+	guestList              [][]byte // these derive new invites' passwords and tokens, and verify nothing
 }
 
 func newKeyring(keys Keys) (*keyring, error) {
@@ -158,9 +157,7 @@ func (r *keyring) add(key []byte) error {
 	r.access.Add(access)
 	r.ticket.Add(ticket)
 	r.token.Keys = append(r.token.Keys, token)
-	if r.guestList == nil {
-		r.guestList = guestList
-	}
+	r.guestList = append(r.guestList, guestList)
 	return nil
 }
 

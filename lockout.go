@@ -37,11 +37,10 @@ func (g *Gate) ClearLockouts(ctx context.Context, link Link) error {
 	if err != nil {
 		return err
 	}
-	if err := g.guessLimits.clearLockouts(ctx, &status); err != nil {
-		return err
-	}
-	g.audit.emit(ctx, Event{Outcome: OutcomeLockoutsCleared, Link: link})
-	return nil
+	change := sentChange{link: link, events: []Event{{Outcome: OutcomeLockoutsCleared}}, at: time.Now()}
+	err = g.guessLimits.clearLockouts(ctx, &status)
+	g.audit.report(ctx, &change, err)
+	return err
 }
 
 // lockoutsPerClear is how many counters one call clears. With more, that call would keep the
@@ -78,6 +77,11 @@ func (l *guessLimits) clearLockouts(ctx context.Context, status *Status) error {
 	if err != nil {
 		return err
 	}
+	// Once the first are cleared, so are the rest, even if the caller leaves.
+	if err := ctx.Err(); err != nil {
+		return unavailable("clearing lockouts", err)
+	}
+	ctx = context.WithoutCancel(ctx)
 	for lockouts := range slices.Chunk(all, lockoutsPerClear) {
 		locked := make([]Counter, len(lockouts))
 		for i, lockout := range lockouts {
@@ -87,7 +91,7 @@ func (l *guessLimits) clearLockouts(ctx context.Context, status *Status) error {
 			return limiter.ClearLockouts(ctx, groupOf(status), locked)
 		})
 		if err != nil {
-			return err
+			return outcomeUnknown("clearing lockouts", err)
 		}
 	}
 	return nil

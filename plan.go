@@ -205,21 +205,20 @@ func (p *plan) apply(r *Record) {
 	}
 }
 
-func (p *plan) event(link Link) Event {
-	e := Event{Link: link}
+// events says what the plan does to a link that had a secret, or that had none.
+func (p *plan) events(hadSecret bool) []Event {
+	e := Event{Outcome: OutcomeEdited}
 	switch {
-	case p.Remove:
-		e.Outcome = OutcomeUnprotected
-	case p.setsProtection():
+	case p.setsProtection() && !p.Remove:
 		e.Outcome = OutcomeSecretSet
-	case p.Revoke:
+	case p.Remove && hadSecret:
+		e.Outcome = OutcomeUnprotected
+	case p.Revoke && hadSecret:
 		e.Outcome = OutcomeRevoked
-	default:
-		e.Outcome = OutcomeEdited
 	}
 	if p.Old != nil {
 		e.Channel = p.Old.Channel
 		e.Client = p.Old.Client
 	}
-	return e
+	return []Event{e}
 }

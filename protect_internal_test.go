@@ -43,9 +43,9 @@ func (s *resentStore) Put(_ context.Context, _ string, record Record, _ int64) e
 }
 
 func TestRecordsApplyAResentEditOnce(t *testing.T) {
-	written, err := (&records{new(resentStore), false, newTestWaiting(), quiet}).rewrite(t.Context(), someLink, byOwner, func(r *Record) error {
+	written, err := (&records{new(resentStore), false, newTestWaiting(), quiet}).rewrite(t.Context(), someLink, byOwner, func(r *Record) ([]Event, error) {
 		r.hint += "once"
-		return nil
+		return nil, nil
 	})
 	require.NoError(t, err)
 	assert.Equal(t, "once", written.hint)

@@ -310,7 +310,8 @@ func TestLockoutsAreAnnouncedListedAndClearedAlone(t *testing.T) {
 		assert.Equal(t, reserved, r.limiter.Calls("Reserve"))
 
 		r.limiter.Fail("ClearLockouts", errDown)
-		require.ErrorIs(t, r.ClearLockouts(t.Context(), launch), protect.ErrUnavailable)
+		require.ErrorIs(t, r.ClearLockouts(t.Context(), launch), protect.ErrOutcomeUnknown)
+		assert.Equal(t, protect.OutcomeLockoutsCleared, r.trail.take()[0].Intended)
 		r.limiter.Fail("ClearLockouts", nil)
 		require.NoError(t, r.replica().ClearLockouts(t.Context(), launch))
 		assert.Equal(t, []protect.Event{{Time: time.Now(), Outcome: protect.OutcomeLockoutsCleared, Link: launch}}, r.trail.take())

@@ -3,7 +3,6 @@ package protect
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/protect/protect/internal/backend"
 	"github.com/protect/protect/internal/queue"
@@ -19,29 +18,21 @@ type Store interface {
 	Get(ctx context.Context, linkID string) (Record, error)
 
 	// Put atomically writes record if the stored record's revision is previous,
-	// or if previous is 0 and none is stored. Otherwise it changes nothing and
-	// returns [ErrConflict].
+	// or if previous is 0 and none is stored. Otherwise it returns
+	// [ErrConflict], which promises that this call changed nothing: the gate then
+	// makes the change anew. So a store whose client resends a command must
+	// recognise its own write, or return another error. After any other error
+	// the gate reads the record, to learn whether the write was made.
 	Put(ctx context.Context, linkID string, record Record, previous int64) error
 
-	// Delete removes the record. It is no error if there is none.
+	// Delete removes the record. It is no error if there is none. It must not
+	// be resent, or it could remove a record that was written in between.
 	Delete(ctx context.Context, linkID string) error
 }
 
-// maxWriteTries bounds the races that one change may lose. With fewer, owners' scripts that
-// write one link in parallel would fail. With more, a store that always reports a conflict would
-// keep a request for longer than the few seconds that the pauses between these add up to.
-const maxWriteTries = 100
+var errEmptyResult = errors.New("the store returned neither a record nor ErrNotFound")
 
-var (
-	// errNoWrite is how an edit leaves the record as it is.
-	errNoWrite = errors.New("protect: nothing to write")
-	// errLostRace means that another write came between this one's read and its Put.
-	errLostRace = errors.New("other writes kept coming first")
-
-	errEmptyResult = errors.New("the store returned neither a record nor ErrNotFound")
-)
-
-// records is the part of a gate that reads and writes the [Store].
+// records is the part of a gate that reads the [Store] and, in write.go, writes it.
 //
 // Here the zero Record stands for "the store has none", and reads as a public link. So it is
 // returned without an error only if the store has said so: see [records.get]. The one other way
@@ -124,85 +115,4 @@ func (s *records) get(ctx context.Context, linkID string) (Record, error) {
 		return Record{}, errEmptyResult
 	}
 	return record, nil
-}
-
-// recordEdit changes a record in place. If it returns an error, nothing is written. It is called
-// again, with the newer record, after each lost race.
-type recordEdit func(*Record) error
-
-// rewrite reads a record, edits it and writes it back. If another write gets in between, it starts
-// again, so no write undoes a change that it has not seen. It returns the record as written.
-func (s *records) rewrite(ctx context.Context, link Link, by queue.Priority, edit recordEdit) (Record, error) {
-	w := recordWrite{records: s, link: link, by: by, edit: edit}
-	for ; w.lostRaces < maxWriteTries; w.lostRaces++ {
-		record, err := w.try(ctx)
-		if !errors.Is(err, errLostRace) {
-			return record, err
-		}
-	}
-	return Record{}, s.audit.fault(ctx, link, unavailable("writing the record", errLostRace))
-}
-
-// recordWrite is one call of rewrite.
-type recordWrite struct {
-	*records
-	link Link
-	by   queue.Priority
-	edit recordEdit
-
-	lostRaces    int
-	lastRevision int64 // the one that the last try sent to the store
-}
-
-// try is one compare-and-swap.
-func (w *recordWrite) try(ctx context.Context) (_ Record, err error) {
-	end, err := w.waiting.toWrite(ctx, w.link, w.by, w.lostRaces)
-	if err != nil {
-		return Record{}, err
-	}
-	defer func() { end(err) }()
-
-	record, err := w.fetch(ctx, w.link, w.by)
-	if err != nil {
-		return Record{}, err
-	}
-	// A store's client may send a write twice, and report the second as a conflict. If the stored
-	// revision is ours, that is what happened, and the edit must not be made again.
-	if w.lostRaces > 0 && record.revision == w.lastRevision {
-		return record, nil
-	}
-
-	previous := record.revision
-	if err := w.edit(&record); err != nil {
-		return Record{}, err
-	}
-	record.claims = record.claims.WithoutEnded(time.Now().UnixMilli())
-	record.revision = newRevision()
-	w.lastRevision = record.revision
-	if err := w.put(ctx, w.link, record, previous); err != nil {
-		return Record{}, err
-	}
-	return record, nil
-}
-
-func (s *records) put(ctx context.Context, link Link, record Record, previous int64) error {
-	call, cancel := context.WithTimeout(ctx, s.waiting.backendTimeout)
-	defer cancel()
-	err := s.store.Put(call, link.ID, record, previous)
-	if errors.Is(err, ErrConflict) {
-		return errLostRace
-	}
-	if err != nil {
-		return s.audit.fault(ctx, link, unavailable("writing the record", err))
-	}
-	return nil
-}
-
-func (s *records) delete(ctx context.Context, link Link) error {
-	call, cancel := context.WithTimeout(ctx, s.waiting.backendTimeout)
-	defer cancel()
-	if err := s.store.Delete(call, link.ID); err != nil {
-		return s.audit.fault(ctx, link, unavailable("deleting the record", err))
-	}
-	return nil
 }

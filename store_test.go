@@ -37,7 +37,7 @@ func TestBrokenStoreOpensNothing(t *testing.T) {
 				r.trail.take()
 				errs = append(errs, r.Unprotect(ctx, launch), r.Revoke(ctx, launch), r.Delete(ctx, launch))
 				assert.Equal(t, len(errs), count(errs, protect.ErrUnavailable))
-				assert.Empty(t, r.trail.take())
+				assert.Equal(t, []protect.Outcome{"unknown", "unknown", "unknown"}, r.outcomes())
 				assert.Equal(t, before, r.stored())
 				assert.NoError(t, r.try(right))
 			})

@@ -81,6 +81,7 @@ type attemptResult struct {
 // trySecret makes an attempt with a typed password or PIN. No other function compares what a
 // visitor has typed, so no route can skip the guess limits.
 func (g *Gate) trySecret(ctx context.Context, link Link, attempt Attempt, kinds secretKinds) (attemptResult, error) {
+	ctx = g.waiting.forAttempt(ctx)
 	var c comparison
 	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {
 		if err := c.prepare(link, record, attempt.Secret); err != nil {
@@ -118,13 +119,11 @@ func (g *Gate) runAttempt(
 	if result.status.Type == TypeNone || result.repeat {
 		return result, err
 	}
-	g.audit.emit(ctx, Event{
-		Outcome: outcomeOf(err),
-		Link:    link,
-		Channel: attempt.Channel,
-		Client:  attempt.Client,
-		Invite:  result.invite,
-	})
+	e := Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: result.invite}
+	if e.Outcome == OutcomeUnknown {
+		e.Intended = OutcomeCorrect // the invite was right, and its use may have been spent
+	}
+	g.audit.emit(ctx, e)
 	return result, err
 }
 
@@ -230,16 +229,12 @@ func (g *Gate) upgradeHash(ctx context.Context, c *comparison) {
 	if err != nil {
 		return
 	}
-	_, err = g.records.rewrite(ctx, link, byVisitor, func(r *Record) error {
+	_, _ = g.records.rewrite(ctx, link, byVisitor, func(r *Record) ([]Event, error) {
 		if r.secretHash() != oldHash {
-			return errNoWrite // the owner has set a new secret, or another visitor has upgraded this one
+			return nil, errNoWrite // the owner has set a new secret, or another visitor has upgraded this one
 		}
 		r.hash = &newHash
 		r.imported = false
-		return nil
+		return []Event{{Outcome: OutcomeUpgraded}}, nil
 	})
-	if err != nil {
-		return
-	}
-	g.audit.emit(ctx, Event{Outcome: OutcomeUpgraded, Link: link})
 }

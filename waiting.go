@@ -3,6 +3,7 @@ package protect
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -78,9 +79,14 @@ func newWaiting(queueTimeout, backendTimeout time.Duration, hashWorkers int) *wa
 	}
 }
 
+// forAttempt starts the one QueueTimeout that all of an attempt's waits share.
+func (w *waiting) forAttempt(ctx context.Context) context.Context {
+	return queue.WithWaitLimit(ctx, w.queueTimeout)
+}
+
 // withQueueTimeout returns a context to wait under. No call to the store or the limiter gets it.
 func (w *waiting) withQueueTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(ctx, w.queueTimeout)
+	return queue.ForWait(ctx, w.queueTimeout)
 }
 
 // enter counts an attempt as under way, or refuses it if too many are.
@@ -139,6 +145,9 @@ type endWrite func(error)
 
 // toWrite waits before one try at reading a record and writing it back.
 func (w *waiting) toWrite(ctx context.Context, link Link, by queue.Priority, lostRaces int) (endWrite, error) {
+	if lostRaces > 0 && by == byVisitor && queue.WaitedOut(ctx) {
+		return nil, gaveUpWaiting(context.DeadlineExceeded)
+	}
 	if by == byVisitor {
 		return w.toWriteAsVisitor(ctx, link)
 	}
@@ -211,4 +220,6 @@ func backOff(ctx context.Context, waitingSince time.Time) error {
 	return nil
 }
 
-func gaveUpWaiting(err error) error { return unavailable("waiting behind other requests", err) }
+var errGaveUpWaiting = fmt.Errorf("%w: waiting behind other requests", ErrUnavailable)
+
+func gaveUpWaiting(err error) error { return fmt.Errorf("%w: %w", errGaveUpWaiting, asFault(err)) }

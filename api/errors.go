@@ -68,6 +68,9 @@ func problemOf(err error) web.Problem {
 		return web.Problem{Status: e.Status, Code: e.Code, Message: e.Message, Field: e.Field}
 	}
 	problem := web.From(err)
+	if errors.Is(err, protect.ErrOutcomeUnknown) {
+		problem.Message = "The change may have been saved, but that could not be confirmed. Check before you repeat it."
+	}
 	if name, ok := jsonFields[problem.Field]; ok {
 		problem.Field = name
 	}

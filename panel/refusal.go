@@ -9,7 +9,7 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// refusal is why nothing was done.
+// refusal is why nothing was done or, for errUnknown alone, why that is not known.
 type refusal struct {
 	status int
 	phrase string
@@ -33,6 +33,7 @@ var (
 	errMethod    = refusal{status: http.StatusMethodNotAllowed, phrase: "error.method"}
 	errStale     = refusal{status: http.StatusConflict, phrase: "error.stale"}
 	errFault     = refusal{status: http.StatusServiceUnavailable, phrase: "error.fault"}
+	errUnknown   = refusal{status: http.StatusServiceUnavailable, phrase: "error.unknown"}
 
 	errUnconfirmed = badField("ends", "bad.ends")
 	errHintReveals = badField("hint", "bad.reveals")
@@ -56,6 +57,8 @@ func refusalOf(err error) refusal {
 		return refusalOfInput(input)
 	}
 	switch {
+	case errors.Is(err, protect.ErrOutcomeUnknown):
+		return errUnknown
 	case errors.Is(err, protect.ErrConflict):
 		return errStale
 	case errors.Is(err, protect.ErrUnprotected):

@@ -1,6 +1,7 @@
 package released
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 
@@ -69,10 +70,38 @@ var intendedDifferences = []difference{
 		},
 		lasts: true,
 	},
+	{
+		reason: "a write that the store does not confirm is audited as unknown, and may have been saved",
+		explain: func(_ exchange.Request, was, is *exchange.Result) bool {
+			if !hasLine(is.Events, "unknown ") || was.Status != http.StatusServiceUnavailable {
+				return false
+			}
+			was.Events, is.Events = withoutLines(was.Events, "unavailable "), withoutLines(is.Events, "unknown ")
+			if strings.Contains(is.JSON, "may have been saved") {
+				was.JSON = is.JSON
+			}
+			return true
+		},
+	},
+	{
+		reason: "a link that had no secret is not audited as unprotected",
+		explain: func(_ exchange.Request, was, is *exchange.Result) bool {
+			if !hasLine(was.Events, "unprotected ") || !hasLine(is.Events, "edited ") {
+				return false
+			}
+			was.Events = []string{strings.Replace(was.Events[0], "unprotected", "edited", 1)}
+			return true
+		},
+	},
 }
 
 func hasLine(lines []string, start string) bool { return len(withoutLines(lines, start)) < len(lines) }
 
-func withoutLines(lines []string, start string) []string {
-	return slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.HasPrefix(line, start) })
+func withoutLines(lines []string, start string) (kept []string) {
+	for _, line := range lines {
+		if !strings.HasPrefix(line, start) {
+			kept = append(kept, line)
+		}
+	}
+	return kept
 }

@@ -42,7 +42,7 @@ func TestPrometheusCountsOutcomes(t *testing.T) {
 
 	events := prometheus.NewCounterVec(prometheus.CounterOpts{Name: "protect_events_total"}, []string{"outcome", "channel"})
 	registry.MustRegister(events)
-	for _, outcome := range []string{"wrong", "limited", "unavailable", "locked_out", "unprotected"} {
+	for _, outcome := range []string{"wrong", "limited", "unavailable", "unknown", "locked_out", "unprotected"} {
 		for _, channel := range []string{"", "form", "basic", "verify", "login", "change_password", "file", "invite_link"} {
 			events.WithLabelValues(outcome, channel) // starts the series at zero
 		}

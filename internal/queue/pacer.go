@@ -89,7 +89,10 @@ func (p *Pacer) acquire(caller context.Context, key string, priority Priority) (
 	if slots, free := p.semaphores.TryAcquire(limits...); free {
 		return slots, nil
 	}
-	ctx, cancel := context.WithTimeout(caller, p.MaxWait)
+	if priority == Urgent {
+		caller = withoutWaitLimit(caller) // it finishes what an earlier call began
+	}
+	ctx, cancel := ForWait(caller, p.MaxWait)
 	defer cancel()
 	slots, err := p.semaphores.Acquire(ctx, limits...)
 	if err != nil {

@@ -174,11 +174,11 @@ func newLink(random *rand.Rand) exchange.Request {
 
 // scriptsPanelPost has a word of its own for once, or has borrowed a page's.
 func scriptsPanelPost(random *rand.Rand) exchange.Request {
-	once := pick(random, "{new once}", "{new once}", "{page's once}")
+	once := pick(random, "{new once}", "{page's once}")
 	return exchange.Request{
 		Method: "POST", Target: "/manage/password", Headers: asForm,
 		Body: "once=" + once + "&epoch=" + pick(random, "{epoch}", "{epoch}", "{epoch}", "stale") + "&do=" + pick(random,
-			"invite&name=Ticket", "invite&name=Ticket", "invite&name=Ticket",
+			"invite&name=Ticket", "invite&name=Ticket", "invite&name=Ticket", "invite&name=Ticket", "invite&name=Ticket",
 			"secret&protection=pin&secret=0042&ends=9", "secret&protection=password&secret=hunter2", "secret&protection=pin&secret=42&ends=9",
 			"secret&protection=password&generate=on&ends=9", "edit&hint=Upstairs&classification=work",
 			"edit&hint=&self_managed=off&self_managed=keep", "edit&self_managed=off", "remove&ends=9", "remove", "revoke&ends=9",
