@@ -51,14 +51,15 @@ const deleteSource = `return redis.call('DEL', KEYS[1])`
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
-	return s.router.send(ctx, 1, func(ctx context.Context) *redis.Cmd {
+	_, err := s.router.send(ctx, 1, func(ctx context.Context) *redis.Cmd {
 		cmd := redis.NewCmd(ctx, "eval", primaryOnly+deleteSource, 1, s.recordKey(linkID))
 		cmd.SetFirstKeyPos(firstKey)
 		if err := s.router.client.Process(ctx, sentOnce{cmd}); err != nil {
 			cmd.SetErr(err)
 		}
 		return cmd
-	}).Err()
+	}).Int64()
+	return err
 }
 
 // sentOnce is a command that go-redis does not resend. A deletion leaves nothing to recognise it by, and
