@@ -24,6 +24,8 @@ type Protection struct {
 	SelfManaged    bool           // whoever knows the secret may manage the link
 	Policy         Policy         // overrides the gate's for this call
 
+	// KeepInvites is as in a [Change].
+	KeepInvites bool
 	// IfChanged keeps everybody's unlocks if the link has this very password or PIN
 	// already. It is for a secret from configuration, set at each start. It compares
 	// outside the guess limits, so never use it for what a visitor sends.
@@ -41,6 +43,10 @@ type Change struct {
 	// Revoke ends all unlocks and keeps the secret, as [Gate.Revoke] does. It is here so that
 	// the conditions below can apply to it.
 	Revoke bool
+	// KeepInvites, beside a new secret or Revoke, leaves the link's invites as they
+	// are. Their cookies end like all others, so each guest opens their invite
+	// once more. That costs no use in a browser whose [Client.Claim] is still live.
+	KeepInvites bool
 
 	Hint           *string
 	Classification Classification
@@ -76,6 +82,7 @@ func (g *Gate) Protect(ctx context.Context, link Link, p Protection) error {
 		Classification: cmp.Or(p.Classification, ClassGeneral),
 		SelfManaged:    &p.SelfManaged,
 		Policy:         p.Policy,
+		KeepInvites:    p.KeepInvites,
 	}
 	if !change.givesSecret() {
 		return badInput("password", "a password or PIN is required")
@@ -164,7 +171,8 @@ func (g *Gate) hashNewSecret(ctx context.Context, link Link, p *plan) error {
 
 // Revoke ends every cookie, login token, access link and invite of a link and
 // clears its lockouts. The secret stays. On a public link it does nothing. To clear
-// only the lockouts, use [Gate.ClearLockouts].
+// only the lockouts, use [Gate.ClearLockouts]. To keep the invites, use
+// [Change.KeepInvites].
 func (g *Gate) Revoke(ctx context.Context, link Link) error {
 	_, err := g.Update(ctx, link, Change{Revoke: true})
 	return err

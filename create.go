@@ -28,6 +28,7 @@ func (g *Gate) PrepareCopy(ctx context.Context, original Link) (Record, error) {
 	}
 	record.revision = newRevision()
 	record.endUnlocks()
+	record.endInvites()
 	return record, nil
 }
 

@@ -22,7 +22,8 @@
 //     and [Gate.Delete]. [Gate.Validate] checks a change without making it.
 //   - Showing it: [Gate.Describe], or [Gate.DescribeRecord] with a joined record.
 //   - Sharing it: [Gate.GrantAccess], [Gate.CreateInvite], [Gate.CreateInvites],
-//     [Gate.Invites], [Gate.ExtendInvite] and [Gate.WithdrawInvite].
+//     [Gate.Invites], [Gate.ExtendInvite], [Gate.WithdrawInvite] and
+//     [Gate.WithdrawEndedInvites].
 //   - Letting people try again: [Gate.Lockouts] and [Gate.ClearLockouts].
 //
 // # Plumbing

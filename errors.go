@@ -62,9 +62,9 @@ var (
 // Its text is safe to show to whoever sent the input.
 type InputError struct {
 	// Field is "password", "pin", "password_hash", "pin_hash", "secret" (one
-	// that was tried), "hint", "classification", "remove", "ttl", "link", or for an
-	// invite "name", "max_uses" or "invite" (there are too many). Package panel gives
-	// the name of a form's field.
+	// that was tried), "hint", "classification", "remove", "keep_invites", "ttl",
+	// "link", or for an invite "name", "max_uses" or "invite" (there are too many).
+	// Package panel gives the name of a form's field.
 	Field string
 	// Reason is a whole statement in English, such as "the PIN must be 4 or 6 digits".
 	Reason string

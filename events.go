@@ -93,6 +93,12 @@ type Event struct {
 	// Invite is the invite concerned, if any, as the event left it: Uses is 1 at its
 	// first opening. The log has only its ID.
 	Invite Invite
+	// Replaces is set for [OutcomeInvited], if the invite takes the place of the one
+	// with this ID. That one's [OutcomeWithdrawn] comes just before.
+	Replaces string
+	// InvitesKept is set for [OutcomeSecretSet] and [OutcomeRevoked], if the link's
+	// invites stay. Otherwise both end them all.
+	InvitesKept bool
 	// Lockout is set for [OutcomeLockedOut].
 	Lockout Lockout
 }
@@ -150,6 +156,12 @@ func (a *audit) logEvent(ctx context.Context, e *Event) {
 	}
 	if e.Invite.ID != "" {
 		attrs = append(attrs, slog.String("invite_id", e.Invite.ID))
+	}
+	if e.Replaces != "" {
+		attrs = append(attrs, slog.String("replaces", e.Replaces))
+	}
+	if e.InvitesKept {
+		attrs = append(attrs, slog.Bool("invites_kept", true))
 	}
 	if e.Outcome == OutcomeLockedOut {
 		attrs = append(attrs,

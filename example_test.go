@@ -220,6 +220,33 @@ func ExampleGate_CreateInvite() {
 	// withdrawn: true
 }
 
+func ExampleGate_CreateInvites_replace() {
+	ctx := context.Background()
+	gate, link := exampleGate()
+	guests, err := gate.CreateInvites(ctx, link, protect.GuestList{Names: []string{"Print shop", "Auditor"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	// The shared password has leaked, and the auditor has lost their link.
+	if _, err := gate.Update(ctx, link, protect.Change{Password: protect.GeneratePassword(), KeepInvites: true}); err != nil {
+		log.Fatal(err)
+	}
+	replaced, err := gate.CreateInvites(ctx, link, protect.GuestList{Replaces: guests[1].ID})
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	for _, invite := range append(guests, replaced...) {
+		_, err := gate.Verify(ctx, link, protect.Attempt{Secret: invite.Password})
+		fmt.Println(invite.Name, err == nil)
+	}
+	// Output:
+	// Print shop true
+	// Auditor false
+	// Auditor true
+}
+
 func ExampleGate_Lockouts() {
 	ctx := context.Background()
 	gate, link := exampleGate()

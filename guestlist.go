@@ -3,16 +3,11 @@ package protect
 import (
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 	"unicode/utf8"
-
-	"golang.org/x/crypto/hkdf"
 
 	"github.com/protect/protect/internal/fold"
 	"github.com/protect/protect/internal/invites"
@@ -29,11 +24,23 @@ type GuestList struct {
 	// IfEpoch, if set, makes the call fail with [ErrConflict] unless this is still the link's
 	// [Status.Epoch]. So the invites open only the protection that their maker has seen.
 	IfEpoch string
-	// RequestID, if set, makes it safe to send a request twice. A later call with the same RequestID,
-	// Names and MaxUses returns those of the first call's invites that still exist, with their passwords
-	// and tokens. Only if none does are they made anew. ExpiresAt is not compared.
-	// Give 26 or more random characters, as from [crypto/rand.Text].
+	// RequestID, if set, makes it safe to send a request twice. Repeating a call
+	// returns the same invites with their keys, less any that were withdrawn, so
+	// pair them with guests by Name and not by position. If all were withdrawn,
+	// it makes new ones. A call is the same if its RequestID, Names, MaxUses and
+	// Replaces are. Give 26 or more random characters, as from [crypto/rand.Text].
 	RequestID Secret
+
+	// Replaces, in place of Names, ExpiresAt and MaxUses, is the ID of an invite
+	// whose keys were lost or leaked. That invite ends, with its cookies, and a new
+	// one takes its name, limits, uses and place in the list. The call fails with
+	// [ErrNotFound] if the link has no such invite.
+	Replaces string
+	// Extension applies to that new invite. A used-up or expired one needs it.
+	Extension Extension
+	// IfUsable makes a replacement fail with [ErrInviteUsedUp] or
+	// [ErrInviteExpired] if its keys would not open the link.
+	IfUsable bool
 }
 
 const (
@@ -45,6 +52,8 @@ const (
 // CreateInvites adds an invite for each name to a protected link, in one write: all of them or
 // none. It returns them in the order of their names, with their passwords and tokens. Each gets
 // an event. A link has at most 100 invites, and [InputError.Index] says which name is at fault.
+//
+// With [GuestList.Replaces], it gives one guest new keys instead.
 func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]Invite, error) {
 	list, err := list.clean()
 	if err != nil {
@@ -52,7 +61,8 @@ func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]
 	}
 	secrets := g.passes.inviteSecrets(link, &list)
 
-	var made, sent []Invite
+	var made []Invite
+	var events []Event // of the last try
 	_, err = g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
 		if err := g.records.require(ctx, link, r); err != nil {
 			return nil, err
@@ -65,18 +75,21 @@ func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]
 		}
 		made = secrets.findIn(r.invites)
 		if len(made) > 0 {
-			// An earlier call with this RequestID has audited its own. They are ours if a third party's
+			// An earlier call with this RequestID has audited its own. But they are ours if a third party's
 			// store made our last write and then reported a conflict.
-			return invitedEvents(among(made, sent)), errNoWrite
+			if slices.ContainsFunc(events, func(e Event) bool { return e.Invite.ID == made[0].ID }) {
+				return events, errNoWrite
+			}
+			return nil, errNoWrite
 		}
+		var err error
 		// Each try has new IDs. Those of the last may have been stored, shown and withdrawn since.
-		fresh := secrets[0].newInvites(&list)
-		if err := r.addInvites(fresh); err != nil {
-			return nil, err
+		if list.Replaces != "" {
+			made, events, err = r.replaceInvite(&list, secrets[0])
+		} else {
+			made, events, err = r.addInvites(&list, secrets[0])
 		}
-		made = secrets[0].withKeys(fresh...)
-		sent = made
-		return invitedEvents(made), nil
+		return events, err
 	})
 	if err != nil {
 		return nil, err
@@ -84,25 +97,55 @@ func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]
 	return made, nil
 }
 
-// among returns those of the invites that are in the second list too.
-func among(all, wanted []Invite) []Invite {
-	return slices.DeleteFunc(slices.Clone(all), func(invite Invite) bool {
-		return !slices.ContainsFunc(wanted, func(other Invite) bool { return other.ID == invite.ID })
-	})
+func (r *Record) addInvites(list *GuestList, secrets inviteSecrets) (made []Invite, events []Event, err error) {
+	if room := invites.Max - r.invites.IDs().Len(); len(list.Names) > room {
+		return nil, nil, tooManyInvites(room)
+	}
+	for _, name := range list.Names {
+		invite := secrets.newInvite(name)
+		invite.MaxUses, invite.Expires = uint32(list.MaxUses), toMillis(list.ExpiresAt)
+		r.invites = r.invites.With(invite)
+		made = append(made, secrets.withKeys(invite))
+		events = append(events, Event{Outcome: OutcomeInvited, Invite: inviteOf(invite)})
+	}
+	return made, events, nil
 }
 
-func invitedEvents(made []Invite) []Event {
-	events := make([]Event, len(made))
-	for i, invite := range made {
-		invite.Password, invite.Token = "", ""
-		events[i] = Event{Outcome: OutcomeInvited, Invite: invite}
+func (r *Record) replaceInvite(list *GuestList, secrets inviteSecrets) ([]Invite, []Event, error) {
+	old, found := r.invites.ByID(list.Replaces)
+	if !found {
+		return nil, nil, ErrNotFound
 	}
-	return events
+	invite := secrets.newInvite(old.Name)
+	invite.MaxUses, invite.Expires = old.MaxUses, old.Expires
+	invite.Uses, invite.FirstUsed, invite.LastUsed = old.Uses, old.FirstUsed, old.LastUsed
+	invite, err := list.Extension.apply(invite)
+	if err != nil {
+		return nil, nil, err
+	}
+	const noClaim = ""
+	if _, err := r.checkInvite(&invite, noClaim); err != nil && list.IfUsable {
+		return nil, nil, err
+	}
+	r.invites = r.invites.Replacing(old.ID, invite)
+	r.claims = r.claims.WithoutInvite(old.ID)
+
+	withdrawn := inviteOf(old)
+	return []Invite{secrets.withKeys(invite)}, []Event{
+		{Outcome: OutcomeWithdrawn, Invite: withdrawn},
+		{Outcome: OutcomeInvited, Invite: inviteOf(invite), Replaces: withdrawn.ID},
+	}, nil
 }
 
 // clean checks a list, and returns it with clean names and a RequestID.
 func (l GuestList) clean() (GuestList, error) {
-	if len(l.Names) == 0 {
+	switch replaces := l.Replaces != ""; {
+	case replaces && (len(l.Names) > 0 || l.MaxUses != 0 || !l.ExpiresAt.IsZero()):
+		return GuestList{}, errors.New("protect: GuestList.Replaces keeps the invite's name and limits; " +
+			"leave out Names, MaxUses and ExpiresAt, and set Extension to raise a limit")
+	case !replaces && l.Extension != (Extension{}):
+		return GuestList{}, errors.New("protect: GuestList.Extension needs Replaces; set MaxUses and ExpiresAt instead")
+	case !replaces && len(l.Names) == 0:
 		return GuestList{}, badNameLength()
 	}
 	// One name too many is enough to be refused, once the record shows how many there is room for.
@@ -154,78 +197,4 @@ func badNameLength() error {
 func tooManyInvites(room int) error {
 	reason := fmt.Sprintf("a link can have %d invites; withdraw one first", invites.Max)
 	return &InputError{Field: "invite", Reason: reason, Max: invites.Max, Index: room}
-}
-
-func (r *Record) addInvites(added []invites.Stored) error {
-	if room := invites.Max - r.invites.IDs().Len(); len(added) > room {
-		return tooManyInvites(room)
-	}
-	for _, invite := range added {
-		r.invites = r.invites.With(invite)
-	}
-	return nil
-}
-
-// inviteSecrets derives the passwords and tokens of one request's invites.
-//
-// A record has only their digests. They are derived, and not drawn at random, so that the same
-// request can be given them again. That takes both the gate's key and the request's random ID.
-// Each also depends on its invite's random ID, so a withdrawn invite can never be brought back.
-type inviteSecrets struct{ key []byte }
-
-// requestSecrets has a request's secrets under each of the gate's keys. New invites get the first's.
-// The others find a request that came before the keys were rotated.
-type requestSecrets []inviteSecrets
-
-func (p *passes) inviteSecrets(link Link, list *GuestList) (secrets requestSecrets) {
-	// Only RequestID can contain a newline, and it comes last, so different requests never join to one text.
-	names := strings.Join(list.Names, "\t")
-	parts := []string{strconv.Quote(link.ID), names, strconv.Itoa(list.MaxUses), string(list.RequestID)}
-	request := strings.Join(parts, "\n")
-	for _, key := range p.keys().guestList {
-		secrets = append(secrets, inviteSecrets{key: hkdf.Extract(sha256.New, []byte(request), key)})
-	}
-	return secrets
-}
-
-func (s inviteSecrets) of(inviteID string) (password, token Secret) {
-	random := hkdf.Expand(sha256.New, s.key, []byte(inviteID))
-	password = passwordFrom(random)
-	token = Secret(invites.Token(inviteID, randomText(random, invites.TokenAlphabet, invites.RandomLength)))
-	return password, token
-}
-
-func (s inviteSecrets) newInvites(list *GuestList) []invites.Stored {
-	made := make([]invites.Stored, len(list.Names))
-	for i, name := range list.Names {
-		id := invites.NewID()
-		password, token := s.of(id)
-		made[i] = invites.New(id, name, string(password), string(token))
-		made[i].MaxUses = uint32(list.MaxUses)
-		made[i].Created = time.Now().UnixMilli()
-		made[i].Expires = toMillis(list.ExpiresAt)
-	}
-	return made
-}
-
-func (s inviteSecrets) withKeys(stored ...invites.Stored) []Invite {
-	all := make([]Invite, len(stored))
-	for i := range stored {
-		all[i] = inviteOf(stored[i])
-		all[i].Password, all[i].Token = s.of(stored[i].ID)
-	}
-	return all
-}
-
-// findIn returns the invites of a record that were made for this same request, with their keys.
-func (all requestSecrets) findIn(stored invites.List) (found []Invite) {
-	for invite := range stored.All() {
-		for _, secrets := range all {
-			if _, token := secrets.of(invite.ID); invite.OpensWith(string(token)) {
-				found = append(found, secrets.withKeys(invite)...)
-				break
-			}
-		}
-	}
-	return found
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,7 +12,8 @@ import (
 )
 
 // Invite lets one recipient into one protected link, and can be withdrawn without
-// disturbing anybody else. A new secret, removal or [Gate.Revoke] ends them all.
+// disturbing anybody else. A new secret, removal or [Gate.Revoke] ends them all,
+// but see [Change.KeepInvites].
 type Invite struct {
 	// Name is for the owner alone: 1 to 100 characters.
 	Name string
@@ -61,7 +63,7 @@ func checkExpiry(expiresAt time.Time) error {
 }
 
 // Invites lists a link's invites, oldest first, expired and used-up ones included.
-// Show them only to those who may manage the link.
+// A replacement has the place of the one that it replaced. Show them only to those who may manage the link.
 func (g *Gate) Invites(ctx context.Context, link Link) ([]Invite, error) {
 	record, err := g.records.load(ctx, link)
 	if err != nil {
@@ -154,11 +156,54 @@ func (g *Gate) WithdrawInvite(ctx context.Context, link Link, id string) error {
 		if !found {
 			return nil, ErrNotFound
 		}
-		r.invites = r.invites.Without(id)
-		r.claims = r.claims.WithoutInvite(id)
+		r.withdraw(id)
 		return []Event{{Outcome: OutcomeWithdrawn, Invite: inviteOf(stored)}}, nil
 	})
 	return err
+}
+
+// WithdrawEndedInvites makes room for more invites, in one write. It withdraws
+// those that nobody can use or is still in by: the expired ones, and the used-up
+// ones whose last unlock has ended. If IDs are given, it looks at those alone. It
+// returns the invites that it withdrew, and each gets an event.
+func (g *Gate) WithdrawEndedInvites(ctx context.Context, link Link, ids ...string) ([]Invite, error) {
+	var ended []Invite
+	_, err := g.records.rewrite(ctx, link, byOwner, func(r *Record) ([]Event, error) {
+		if err := g.records.require(ctx, link, r); err != nil {
+			return nil, err
+		}
+		ended = r.endedInvites(ids, g.passes.unlockDuration())
+		if len(ended) == 0 {
+			return nil, errNoWrite
+		}
+		var events []Event
+		for _, invite := range ended {
+			r.withdraw(invite.ID)
+			events = append(events, Event{Outcome: OutcomeWithdrawn, Invite: invite})
+		}
+		return events, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return ended, nil
+}
+
+func (r *Record) endedInvites(ids []string, unlockDuration time.Duration) (ended []Invite) {
+	now := time.Now()
+	// A claim knows when its unlock ends, even if that was given under a longer UnlockLifetime.
+	liveClaims := r.claims.WithoutEnded(now.UnixMilli())
+	for stored := range r.invites.All() {
+		invite := inviteOf(stored)
+		isWanted := len(ids) == 0 || slices.Contains(ids, invite.ID)
+		hasExpired := !invite.ExpiresAt.IsZero() && !now.Before(invite.ExpiresAt)
+		isUsedUp := invite.MaxUses > 0 && invite.Uses >= invite.MaxUses
+		mayBeIn := invites.MayStillBeIn(invite.LastUsedAt, unlockDuration) || liveClaims.AnyOn(invite.ID)
+		if isWanted && (hasExpired || isUsedUp && !mayBeIn) {
+			ended = append(ended, invite)
+		}
+	}
+	return ended
 }
 
 // inviteOf copies the texts, or a host that keeps an invite would keep its whole record in memory.

@@ -159,8 +159,12 @@ func (a *Attempt) beforeUse(invite Invite) error {
 // checkUse finds a use's invite in the record, and reports where the visitor stands with it.
 func (r *Record) checkUse(u *use) (invites.Stored, useResult) {
 	stored, found := r.invites.ByID(u.inviteID)
-	if !found || r.epoch != u.epoch {
+	if !found {
 		return invites.Stored{}, useResult{err: ErrInviteWithdrawn}
+	}
+	// The invite was kept across a change, so trying again will work.
+	if r.epoch != u.epoch {
+		return invites.Stored{}, useResult{err: errReplaced}
 	}
 	claimedUntil, err := r.checkInvite(&stored, u.claim)
 	return stored, useResult{invite: inviteOf(stored), claimedUntil: claimedUntil, err: err}

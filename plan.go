@@ -32,6 +32,8 @@ func (p *plan) setsProtection() bool { return p.kind != "" }
 
 func (p *plan) endsUnlocks() bool { return p.setsProtection() || p.Revoke }
 
+func (p *plan) endsInvites() bool { return p.endsUnlocks() && !p.KeepInvites }
+
 func (p *plan) setsDetails() bool {
 	return p.Hint != nil || p.Classification != "" || p.SelfManaged != nil
 }
@@ -49,6 +51,9 @@ func (g *Gate) plan(change Change) (plan, error) {
 	}
 	if err := p.readDetails(); err != nil {
 		return plan{}, err
+	}
+	if p.KeepInvites && p.Remove {
+		return plan{}, badInput("keep_invites", "a public link has no invites, so they cannot be kept")
 	}
 	if !p.endsUnlocks() && !p.setsDetails() {
 		return plan{}, badInput("password", "the change is empty: give a password, a PIN or something else to change")
@@ -162,7 +167,7 @@ func (p *plan) overwritesUnseen(seen, current *Status) bool {
 	switch {
 	case seen.epoch != current.epoch:
 		return true
-	case p.endsUnlocks() && seen.invites != current.invites:
+	case p.endsInvites() && seen.invites != current.invites:
 		return true
 	case (p.Hint != nil || p.Remove) && seen.Hint != current.Hint:
 		return true
@@ -180,7 +185,6 @@ func (p *plan) apply(r *Record) {
 		r.hash = nil
 		r.imported = false
 		r.hint = ""
-		r.endUnlocks()
 	case p.setsProtection():
 		// A public link may still be marked self-managed from earlier. Its new secret is meant
 		// for visitors, and must not let them manage the link unless this change asks for that.
@@ -190,9 +194,12 @@ func (p *plan) apply(r *Record) {
 		r.setKind(p.kind)
 		r.hash = new(p.hash)
 		r.imported = p.imported
+	}
+	if p.endsUnlocks() {
 		r.endUnlocks()
-	case p.Revoke:
-		r.endUnlocks()
+	}
+	if p.endsInvites() {
+		r.endInvites()
 	}
 	if p.Hint != nil {
 		r.hint = *p.Hint
@@ -216,6 +223,7 @@ func (p *plan) events(hadSecret bool) []Event {
 	case p.Revoke && hadSecret:
 		e.Outcome = OutcomeRevoked
 	}
+	e.InvitesKept = p.KeepInvites && e.Outcome != OutcomeEdited
 	if p.Old != nil {
 		e.Channel = p.Old.Channel
 		e.Client = p.Old.Client

@@ -246,11 +246,18 @@ func cutText(b []byte) (text string, rest []byte, ok bool) {
 	return string(b[2:end]), b[end:], true
 }
 
-// endUnlocks ends every cookie, token, access link and invite.
-func (r *Record) endUnlocks() {
-	r.epoch = newEpoch()
+// endUnlocks ends every cookie, token and access link.
+func (r *Record) endUnlocks() { r.epoch = newEpoch() }
+
+func (r *Record) endInvites() {
 	r.invites = invites.List{}
 	r.claims = invites.Claims{}
+}
+
+// withdraw ends one invite, and so its cookies and tokens.
+func (r *Record) withdraw(id string) {
+	r.invites = r.invites.Without(id)
+	r.claims = r.claims.WithoutInvite(id)
 }
 
 // exists is false for the zero Record, which stands for a link that has none.

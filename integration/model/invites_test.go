@@ -16,11 +16,12 @@ type inviteModel struct {
 	link       *linkModel
 	generation int
 	withdrawn  bool
+	cleared    bool                         // as ended
 	claims     map[protect.Secret]time.Time // when the unlock that each was given ends
 }
 
 func (i *inviteModel) listedOn(l *linkModel) bool {
-	return i.link == l && i.generation == l.generation && !i.withdrawn
+	return i.link == l && i.generation == l.generation && !i.withdrawn && !i.cleared
 }
 
 // use returns the error that spending a use on l should get.
@@ -41,6 +42,9 @@ func (i *inviteModel) use(l *linkModel, claim protect.Secret) error {
 	i.LastUsedAt = time.Now().UTC()
 	if claim != "" && i.MaxUses > 0 {
 		i.claims[claim] = time.Now().Add(cookieLifetime)
+		if !i.ExpiresAt.IsZero() && i.ExpiresAt.Before(i.claims[claim]) {
+			i.claims[claim] = i.ExpiresAt
+		}
 	}
 	return nil
 }
@@ -110,6 +114,48 @@ func (m *machine) withdraw(t *rapid.T) {
 		i.withdrawn = true
 	} else {
 		require.ErrorIs(t, err, protect.ErrNotFound)
+	}
+}
+
+// carryInvitesOver is called just before a link's generation ends.
+func (m *machine) carryInvitesOver(l *linkModel, keep bool) {
+	for _, i := range m.invites {
+		if keep && i.listedOn(l) {
+			i.generation++
+		}
+	}
+}
+
+func (m *machine) replace(t *rapid.T) {
+	gate, l := m.pick(t)
+	old := m.pickInvite(t)
+	made, err := gate.CreateInvites(t.Context(), l.link, protect.GuestList{Replaces: old.ID})
+	switch {
+	case l.kind == protect.TypeNone:
+		require.ErrorIs(t, err, protect.ErrUnprotected)
+	case !old.listedOn(l):
+		require.ErrorIs(t, err, protect.ErrNotFound)
+	default:
+		require.NoError(t, err)
+		replacement := *old
+		replacement.ID, replacement.Password, replacement.Token = made[0].ID, made[0].Password, made[0].Token
+		replacement.CreatedAt, replacement.claims = time.Now().UTC(), map[protect.Secret]time.Time{}
+		old.withdrawn = true
+		m.invites = slices.Insert(m.invites, slices.Index(m.invites, old), &replacement)
+	}
+}
+
+// clearEnded leaves the model's passes as they are, so the next check fails if it cut anybody off.
+func (m *machine) clearEnded(t *rapid.T) {
+	gate, l := m.pick(t)
+	_, err := gate.WithdrawEndedInvites(t.Context(), l.link)
+	require.NoError(t, err)
+	for _, i := range m.invites {
+		hasExpired := !i.ExpiresAt.IsZero() && !time.Now().Before(i.ExpiresAt)
+		isSpent := i.MaxUses > 0 && i.Uses == i.MaxUses && time.Since(i.LastUsedAt) >= cookieLifetime+time.Minute
+		if i.listedOn(l) && (hasExpired || isSpent) {
+			i.cleared = true
+		}
 	}
 }
 

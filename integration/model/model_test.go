@@ -44,7 +44,8 @@ func TestGateAgreesWithTheModel(t *testing.T) {
 			t.Repeat(map[string]func(*rapid.T){
 				"set": m.set, "change": m.change, "edit": m.edit, "remove": m.remove, "revoke": m.revoke,
 				"guess": m.guess, "guess repeatedly": m.guessRepeatedly, "grant": m.grant, "clear lockouts": m.clearLockouts,
-				"invite": m.invite, "extend": m.extend, "withdraw": m.withdraw, "use invite": m.useInvite, "use an invite again": m.useInvite,
+				"invite": m.invite, "extend": m.extend, "withdraw": m.withdraw, "replace": m.replace, "clear ended": m.clearEnded,
+				"use invite": m.useInvite, "use an invite again": m.useInvite,
 				"rotate key": m.rotateKey, "advance time": m.advanceTime, "": m.check,
 			})
 		})
@@ -105,7 +106,9 @@ func (m *machine) set(t *rapid.T) {
 		require.NoError(t, err)
 		p = protect.Protection{PasswordHash: hash}
 	}
+	p.KeepInvites = rapid.Bool().Draw(t, "keep invites")
 	require.NoError(t, gate.Protect(t.Context(), l.link, p))
+	m.carryInvitesOver(l, p.KeepInvites)
 	l.reset(kind, secret)
 	l.hint = ""
 }
@@ -143,7 +146,10 @@ func (m *machine) remove(t *rapid.T) {
 
 func (m *machine) revoke(t *rapid.T) {
 	gate, l := m.pick(t)
-	require.NoError(t, gate.Revoke(t.Context(), l.link))
+	keep := rapid.Bool().Draw(t, "keep invites")
+	_, err := gate.Update(t.Context(), l.link, protect.Change{Revoke: true, KeepInvites: keep})
+	require.NoError(t, err)
+	m.carryInvitesOver(l, keep)
 	l.reset(l.kind, l.secret)
 }
 

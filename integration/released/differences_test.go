@@ -2,6 +2,7 @@ package released
 
 import (
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -93,7 +94,19 @@ var intendedDifferences = []difference{
 			return true
 		},
 	},
+	{
+		reason: "the unlock page of a link with invites says that an invite works too",
+		explain: func(_ exchange.Request, _, is *exchange.Result) (differs bool) {
+			for i, line := range is.Given {
+				is.Given[i] = inviteWorks.ReplaceAllString(line, "")
+				differs = differs || is.Given[i] != line
+			}
+			return differs
+		},
+	},
 }
+
+var inviteWorks = regexp.MustCompile(`(If you were invited|Mit einer Einladung)[^.]*\.`)
 
 func hasLine(lines []string, start string) bool { return len(withoutLines(lines, start)) < len(lines) }
 

@@ -3,6 +3,7 @@ package released
 import (
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -73,4 +74,48 @@ func testClaims(t *testing.T, release *Release, b Backend) {
 	require.NoError(t, accept(second, anothers))
 	call[wire.None](old, "Claim", wire.Claim{Link: link, Token: second.Token, Claim: anothers})
 	assert.NoError(t, accept(first, mine), "today's write has kept the release's claim")
+}
+
+func testKeptAndReplacedInvites(t *testing.T, release *Release, b Backend) {
+	ctx, link, old := t.Context(), linkNamed("launch"), release.Start(t, b, protect.Limits{})
+	old.Protect(link, protect.Protection{Password: password})
+	kept := call[wire.Invite](old, "CreateInvite", wire.Invite{Link: link, Name: "Kept"})
+	lost := call[wire.Invite](old, "CreateInvite", wire.Invite{Link: link, Name: "Lost"})
+	oneTime := call[wire.Invite](old, "CreateInvite", wire.Invite{Link: link, Name: "One time", MaxUses: 1})
+	claim := wire.Claim{Link: link, Token: oneTime.Token, Claim: "MYBROWSERSOWNRANDOMCLAIM22"}
+	if release.HasClaims {
+		call[wire.None](old, "Claim", claim)
+	}
+	enter := func(secret string) protect.Proof {
+		cookie, err := old.Verify(link, guess(protect.Secret(secret)))
+		require.NoError(t, err)
+		return protect.Proof{Cookie: cookie}
+	}
+	before := enter(kept.Password)
+
+	gate := newGate(t, b.Open(t))
+	_, err := gate.Update(ctx, link, protect.Change{Password: "after the leak", KeepInvites: true})
+	require.NoError(t, err)
+	assert.Equal(t, protect.Locked, old.Check(link, before))
+	assert.Equal(t, protect.Unlocked, old.Check(link, enter(kept.Password)))
+	if release.HasClaims {
+		call[wire.None](old, "Claim", claim)
+	}
+
+	leaked := enter(lost.Password)
+	made, err := gate.CreateInvites(ctx, link, protect.GuestList{Replaces: lost.ID})
+	require.NoError(t, err)
+	brief, err := gate.CreateInvite(ctx, link, protect.Invite{Name: "Brief", ExpiresAt: time.Now().Add(10 * time.Millisecond)})
+	require.NoError(t, err)
+	time.Sleep(time.Until(brief.ExpiresAt))
+	cleared, err := gate.WithdrawEndedInvites(ctx, link)
+	require.NoError(t, err)
+	assert.Len(t, cleared, 1)
+
+	assert.Equal(t, protect.Locked, old.Check(link, leaked))
+	assert.Equal(t, protect.Unlocked, old.Check(link, enter(string(made[0].Password))))
+	for _, dead := range []protect.Secret{password, protect.Secret(lost.Password)} {
+		_, err = old.Verify(link, guess(dead))
+		assert.ErrorIs(t, err, protect.ErrWrongSecret)
+	}
 }

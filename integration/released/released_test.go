@@ -23,6 +23,7 @@ func TestLibrary(t *testing.T) {
 		}
 		if release.HasInvites {
 			scenario("invites and tickets keep their worth", testInvitesAndTickets)
+			scenario("the release honours kept, replaced and cleared invites", testKeptAndReplacedInvites)
 			scenario("folded secrets keep opening", testFoldedSecrets)
 		} else {
 			scenario("unfolded secrets keep opening", testUnfoldedSecrets)

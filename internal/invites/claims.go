@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"strings"
+	"time"
 )
 
 // MinClaimLength is the least that [crypto/rand.Text] gives. A shorter claim might be guessed.
@@ -94,6 +95,15 @@ func (c Claims) With(invite *Stored, text string, until int64) Claims {
 		return Claims{new(data + added)}
 	}
 	return Claims{new(data[:oldest] + data[oldest+claimSize:] + added)}
+}
+
+// AnyOn reports whether an invite has a claim.
+func (c Claims) AnyOn(id string) bool { return c.WithoutInvite(id) != c }
+
+// MayStillBeIn reports whether the unlock from an invite's last use may not have ended yet. The extra
+// minute covers a ticket, the time until the cookie was signed, and replicas' clocks.
+func MayStillBeIn(lastUsed time.Time, unlockLifetime time.Duration) bool {
+	return time.Since(lastUsed) < unlockLifetime+time.Minute
 }
 
 // WithoutInvite drops the claims on one invite.

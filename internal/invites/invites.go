@@ -1,5 +1,5 @@
 // Package invites is the stored form of a link's invites, their tokens and claims. It
-// has no clock and no store. docs/formats.md has the layout.
+// has no store. docs/formats.md has the layout.
 package invites
 
 import (

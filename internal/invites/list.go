@@ -175,6 +175,19 @@ func (l List) With(invite Stored) List {
 	return List{ids: l.ids, encoded: new(data[:at.start] + invite.encode() + data[at.end:])}
 }
 
+// Replacing returns the list with invite in the place of the one that has this ID, if there is one.
+func (l List) Replacing(id string, invite Stored) List {
+	at, found := l.find(id)
+	if !found {
+		return l
+	}
+	data := l.data()
+	return List{
+		ids:     l.ids[:at.index*IDLength] + IDs(invite.ID) + l.ids[(at.index+1)*IDLength:],
+		encoded: new(data[:at.start] + invite.encode() + data[at.end:]),
+	}
+}
+
 // Without returns the list without the invite that has this ID.
 func (l List) Without(id string) List {
 	at, found := l.find(id)
