@@ -114,13 +114,16 @@ func missingLookUp(field string) finder {
 // releases may add routes here, and only under /api/link-*, so keep yours out of there.
 func (a *API) MountAll(mux *http.ServeMux) {
 	const lockouts, protection = "/api/link-lockouts/{id}", "/api/link-protection/{id}"
+	const reissue, guests = "/api/link-invites/{id}/{invite}/reissue", "/api/link-guests/{id}"
 	a.Mount(mux)
 	a.MountInvites(mux)
 	mux.HandleFunc("GET "+lockouts, a.Lockouts)
 	mux.HandleFunc("DELETE "+lockouts, a.Lockouts)
 	mux.HandleFunc("PATCH /api/link-invites/{id}/{invite}", a.ExtendInvite)
 	mux.HandleFunc("GET "+protection, a.Protection)
-	a.mountPreflight(mux, lockouts, protection)
+	mux.HandleFunc("POST "+reissue, a.ReissueInvite)
+	mux.HandleFunc("POST "+guests, a.InviteGuests)
+	a.mountPreflight(mux, lockouts, protection, reissue, guests)
 }
 
 // Mount is [API.MountAll] without the routes under /api/link-*. Later releases add no routes to it.

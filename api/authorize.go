@@ -23,7 +23,12 @@ const (
 	ActionGrantAccess  Action = "grant_access"  // mint an access link
 	ActionInvite       Action = "invite"        // make, list or withdraw invites; the request's method says which
 	ActionExtendInvite Action = "extend_invite" // give an invite a later expiry or more uses
-	ActionLockouts     Action = "lockouts"      // list or clear lockouts; the request's method says which
+
+	// These two are asked together with ActionInvite.
+	ActionInviteGuests  Action = "invite_guests"  // make many invites at once
+	ActionReissueInvite Action = "reissue_invite" // withdraw an invite, and make one in its place
+
+	ActionLockouts Action = "lockouts" // list or clear lockouts; the request's method says which
 	// ActionSelfChange is a password change by the holder of a self-managed link's
 	// login token. The token has been checked, and there is no API key to look for.
 	ActionSelfChange Action = "self_change"

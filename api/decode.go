@@ -137,6 +137,8 @@ func jsonKind(t reflect.Type) string {
 	switch {
 	case t.Kind() == reflect.String:
 		return "a string"
+	case t.Kind() == reflect.Slice:
+		return "a list"
 	case t.Kind() == reflect.Bool:
 		return "true or false"
 	case zero.CanInt(), zero.CanUint():

@@ -3,6 +3,7 @@ package api
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -49,33 +50,121 @@ func (a *API) invites(w http.ResponseWriter, r *http.Request) error {
 
 func (a *API) createInvite(w http.ResponseWriter, r *http.Request, link protect.Link) error {
 	request, err := Decode[struct {
-		Name    string `json:"name"`
-		Seconds *int64 `json:"ttl_seconds"`
-		MaxUses *int   `json:"max_uses"`
+		Name string `json:"name"`
+		inviteLimits
 	}](r)
 	if err != nil {
 		return err
 	}
-	wanted := protect.Invite{Name: request.Name}
-	if request.Seconds != nil {
-		wanted.ExpiresAt = time.Now().Add(lifetime(*request.Seconds))
+	list, err := request.guestList(request.Name)
+	if err != nil {
+		return err
 	}
-	if request.MaxUses != nil {
-		// A 0 could be meant as "none" or as "no limit".
-		if *request.MaxUses < 1 {
-			return web.Invalid("max_uses", "The field max_uses must be 1 or more; leave it out for no limit.")
-		}
-		wanted.MaxUses = *request.MaxUses
-	}
-	invite, err := a.gate.CreateInvite(r.Context(), link, wanted)
+	made, err := a.gate.CreateInvites(r.Context(), link, list)
 	if err != nil {
 		return renameField(err, "invite", "")
 	}
+	web.WriteJSON(w, http.StatusCreated, withKeys(made[0]))
+	return nil
+}
+
+// inviteLimits are the optional fields of a request for new invites.
+type inviteLimits struct {
+	Seconds *int64 `json:"ttl_seconds"`
+	MaxUses *int   `json:"max_uses"`
+}
+
+func (l inviteLimits) guestList(names ...string) (protect.GuestList, error) {
+	list := protect.GuestList{Names: names}
+	if l.Seconds != nil {
+		list.ExpiresAt = time.Now().Add(lifetime(*l.Seconds))
+	}
+	if l.MaxUses == nil {
+		return list, nil
+	}
+	// A 0 could be meant as "none" or as "no limit".
+	if *l.MaxUses < 1 {
+		return list, web.Invalid("max_uses", "The field max_uses must be 1 or more; leave it out for no limit.")
+	}
+	list.MaxUses = *l.MaxUses
+	return list, nil
+}
+
+// InviteGuests serves POST /api/link-guests/{id}, which makes an invite for each
+// of "names", all or none. It needs [ActionInviteGuests] and [ActionInvite].
+func (a *API) InviteGuests(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.inviteGuests, http.MethodPost)
+}
+
+func (a *API) inviteGuests(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionInviteGuests, ActionInvite)
+	if err != nil {
+		return err
+	}
+	request, err := Decode[struct {
+		Names []string `json:"names"`
+		inviteLimits
+	}](r)
+	if err != nil {
+		return err
+	}
+	if len(request.Names) == 0 {
+		return required("names")
+	}
+	list, err := request.guestList(request.Names...)
+	if err != nil {
+		return err
+	}
+	made, err := a.gate.CreateInvites(r.Context(), link.Link, list)
+	if err != nil {
+		return pointAtName(err)
+	}
+	bodies := make([]newInviteBody, len(made))
+	for i, invite := range made {
+		bodies[i] = withKeys(invite)
+	}
 	web.WriteJSON(w, http.StatusCreated, struct {
-		inviteBody
-		Password string `json:"password"`
-		Token    string `json:"token"`
-	}{bodyOf(invite), string(invite.Password), string(invite.Token)})
+		Invites []newInviteBody `json:"invites"`
+	}{bodies})
+	return nil
+}
+
+// pointAtName says which of a list's names an error is about.
+func pointAtName(err error) error {
+	input, ok := errors.AsType[*protect.InputError](err)
+	if !ok || input.Field != "name" && input.Field != "invite" {
+		return err
+	}
+	return web.Invalid("names", fmt.Sprintf("No invite was made, because of names[%d]: %s.", input.Index, input.Reason))
+}
+
+// ReissueInvite serves POST /api/link-invites/{id}/{invite}/reissue, which gives a
+// guest new keys; see [protect.GuestList.Replaces]. It needs [ActionReissueInvite]
+// and [ActionInvite].
+func (a *API) ReissueInvite(w http.ResponseWriter, r *http.Request) {
+	a.serve(w, r, plainErrors, a.reissueInvite, http.MethodPost)
+}
+
+func (a *API) reissueInvite(w http.ResponseWriter, r *http.Request) error {
+	link, err := a.managed(r, a.cfg.LinkByID, r.PathValue("id"), ActionReissueInvite, ActionInvite)
+	if err != nil {
+		return err
+	}
+	// A limit in the body is refused, or its sender would take it to have been set.
+	if _, err := Decode[struct{}](r); err != nil && !errors.Is(err, errEmptyBody) {
+		return err
+	}
+	if r.PathValue("invite") == "" {
+		return errNoInvite
+	}
+	made, err := a.gate.CreateInvites(r.Context(), link.Link, protect.GuestList{Replaces: r.PathValue("invite")})
+	if errors.Is(err, protect.ErrNotFound) || errors.Is(err, protect.ErrUnprotected) {
+		return errNoInvite
+	}
+	if err != nil {
+		return err
+	}
+	web.WriteJSON(w, http.StatusCreated, withKeys(made[0]))
 	return nil
 }
 
@@ -180,6 +269,16 @@ type inviteBody struct {
 	ExpiresAt   *time.Time `json:"expires_at"`
 	FirstUsedAt *time.Time `json:"first_used_at"`
 	LastUsedAt  *time.Time `json:"last_used_at"`
+}
+
+type newInviteBody struct {
+	inviteBody
+	Password string `json:"password"`
+	Token    string `json:"token"`
+}
+
+func withKeys(i protect.Invite) newInviteBody {
+	return newInviteBody{inviteBody: bodyOf(i), Password: string(i.Password), Token: string(i.Token)}
 }
 
 func bodyOf(i protect.Invite) inviteBody {

@@ -59,8 +59,8 @@ func readPasswordUpdate(r *http.Request) (id string, change protect.Change, err 
 	return request.ID, change, nil
 }
 
-// UpdateProtection serves PATCH /api/links/{id}, which takes [Fields] and
-// "remove_protection". An absent field is unchanged, as in a [protect.Change].
+// UpdateProtection serves PATCH /api/links/{id}, which takes [Fields],
+// "remove_protection" and "keep_invites". An absent field is unchanged, as in a [protect.Change].
 func (a *API) UpdateProtection(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.updateProtection, http.MethodPatch)
 }
@@ -87,7 +87,8 @@ func (a *API) updateProtection(w http.ResponseWriter, r *http.Request) error {
 func readProtectionUpdate(r *http.Request) (protect.Change, error) {
 	request, err := Decode[struct {
 		Fields
-		Remove bool `json:"remove_protection"`
+		Remove      bool `json:"remove_protection"`
+		KeepInvites bool `json:"keep_invites"`
 	}](r)
 	if err != nil {
 		return protect.Change{}, err
@@ -96,7 +97,7 @@ func readProtectionUpdate(r *http.Request) (protect.Change, error) {
 	if err != nil {
 		return protect.Change{}, err
 	}
-	change.Remove = request.Remove
+	change.Remove, change.KeepInvites = request.Remove, request.KeepInvites
 	return change, nil
 }
 

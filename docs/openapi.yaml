@@ -281,6 +281,46 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
+  /api/link-invites/{id}/{invite}/reissue:
+    parameters:
+      - {name: id, in: path, required: true, description: The link's ID, schema: {type: string}}
+      - {name: invite, in: path, required: true, description: The invite's ID, schema: {type: string}}
+    post:
+      operationId: reissueInvite
+      summary: End an invite, and make one with new keys that takes its name, limits and uses
+      security: [{apiKey: []}]
+      requestBody:
+        required: false
+        content: {application/json: {schema: {type: object, additionalProperties: false}}}
+      responses:
+        '201':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/NewInvite'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
+  /api/link-guests/{id}:
+    parameters: [{name: id, in: path, required: true, description: The link's ID, schema: {type: string}}]
+    post:
+      operationId: inviteGuests
+      summary: Make an invite for each name, all or none, and get their keys this once
+      security: [{apiKey: []}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: '#/components/schemas/GuestList'}}}
+      responses:
+        '201':
+          description: Done
+          content: {application/json: {schema: {$ref: '#/components/schemas/NewInvites'}}}
+        '400': {$ref: '#/components/responses/Refused'}
+        '401': {$ref: '#/components/responses/Refused'}
+        '403': {$ref: '#/components/responses/Refused'}
+        '404': {$ref: '#/components/responses/Refused'}
+        '413': {$ref: '#/components/responses/Refused'}
+        '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-lockouts/{id}:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
     get:
@@ -362,6 +402,7 @@ components:
         password_hash: {type: string}
         pin_hash: {type: string}
         remove_protection: {type: boolean}
+        keep_invites: {type: boolean, description: Keeps the invites that a new secret would otherwise end}
         protection_hint: {type: string, maxLength: 200}
         content_classification: {type: string, enum: [general, personal, work, nsfw]}
         self_managed: {type: boolean, description: 'If absent it stays, except that giving a public link a secret turns it off'}
@@ -400,6 +441,14 @@ components:
         name: {type: string, minLength: 1, maxLength: 100}
         ttl_seconds: {type: integer, minimum: 1, maximum: 34560000, description: If absent it never expires}
         max_uses: {type: integer, minimum: 1, maximum: 2147483647, description: If absent there is no limit}
+    GuestList:
+      type: object
+      additionalProperties: false
+      required: [names]
+      properties:
+        names: {type: array, minItems: 1, maxItems: 100, items: {type: string, minLength: 1, maxLength: 100}}
+        ttl_seconds: {type: integer, minimum: 1, maximum: 34560000, description: If absent they never expire}
+        max_uses: {type: integer, minimum: 1, maximum: 2147483647, description: For each invite; if absent there is no limit}
     InviteExtension:
       type: object
       additionalProperties: false
@@ -433,6 +482,11 @@ components:
         last_used_at: {type: string, format: date-time, nullable: true}
         password: {type: string, format: password}
         token: {type: string, description: 'Goes in /{code}?protect_access={token}'}
+    NewInvites:
+      type: object
+      required: [invites]
+      properties:
+        invites: {type: array, maxItems: 100, description: In the order of the names, items: {$ref: '#/components/schemas/NewInvite'}}
     Invites:
       type: object
       required: [invites]
