@@ -2,21 +2,25 @@ package middleware
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"regexp"
 	"strings"
+	"time"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/invites"
+	"github.com/protect/protect/internal/web"
 )
 
-// The page of a link with invites gives the browser a [protect.Client.Claim]. It is in the
-// page's cookie, and also in a hidden field, for a browser that keeps no cookies.
+// The page of a link with invites gives the browser a [protect.Client.Claim] in the page's cookie.
+// A hidden field has another, for a browser that keeps no cookies. The two differ, so that a page
+// which is still open is worth nothing once the cookie has been cleared.
 const (
 	claimField = "protect_claim"
-	// claimSeconds is how long the cookie keeps a claim. A session cookie would be lost when a phone
-	// closes the browser. Any longer would only make the claim a better way to recognise a browser.
-	claimSeconds = 7 * 24 * 60 * 60
+	// claimLifetime is the least time for which the cookie keeps a claim. A session cookie would be lost
+	// when a phone closes the browser. Any longer would only make it a better way to recognise a browser.
+	claimLifetime = 7 * 24 * time.Hour
 	// noClaim is the value of the page's cookie on a link without invites. The cookie is set there
 	// only to learn, when it comes back, that the browser keeps cookies.
 	noClaim = "1"
@@ -34,18 +38,29 @@ var (
 // another site's form, or from inside another cookie's value. Over HTTPS it is taken only from a
 // __Host- cookie, which a sibling domain cannot set.
 func (v *visit) claim() protect.Secret {
+	return protect.Secret(cmp.Or(v.claimInCookie(), v.claimInForm()))
+}
+
+func (v *visit) claimInCookie() string {
 	start := v.guard.cookieName(v.r, v.guard.cookies.pageName) + "="
 	for pair := range pairs(v.sentCookies) {
 		pair, _, _ = strings.Cut(pair, ",") // a proxy may have joined more cookies on
 		if value, ok := strings.CutPrefix(pair, start); ok && claimShape.MatchString(value) {
-			return protect.Secret(value)
+			return value
 		}
-	}
-	if value := v.form.Get(claimField); claimShape.MatchString(value) && v.guard.origins.Check(v.r) == nil {
-		return protect.Secret(value)
 	}
 	return ""
 }
+
+func (v *visit) claimInForm() string {
+	if value := v.form.Get(claimField); claimShape.MatchString(value) && v.guard.origins.Check(v.r) == nil {
+		return value
+	}
+	return ""
+}
+
+// newClaim is cut, because a later Go may give more than claimShape takes.
+func newClaim() string { return rand.Text()[:invites.MinClaimLength] }
 
 // client returns who is visiting, with their claim if the link has invites.
 func (v *visit) client() protect.Client {
@@ -60,7 +75,7 @@ func (v *visit) client() protect.Client {
 	return client
 }
 
-// giveClaim sets the page's cookie, and returns the page with the claim beside each
+// giveClaim sets the page's cookie, and returns the page with a claim beside each
 // form's marker. So a host's own page needs to know nothing of claims.
 func (v *visit) giveClaim(w *guardedWriter, html [][]byte) [][]byte {
 	name := v.guard.cookieName(v.r, v.guard.cookies.pageName)
@@ -72,10 +87,9 @@ func (v *visit) giveClaim(w *guardedWriter, html [][]byte) [][]byte {
 		return html
 	}
 
-	if claim == "" {
-		claim = rand.Text()[:invites.MinClaimLength] // a later Go may give more than claimShape takes
-	}
-	w.addCookie(v.guard.cookieLine(v.r, name, claim, claimSeconds))
-	fieldAndMarker := `<input type=hidden name=` + claimField + ` value=` + claim + `>$0`
+	// A claim must outlast the unlock that it stands for, and the press comes some time after this page.
+	lifetime := max(claimLifetime, v.guard.gate.UnlockLifetime()+24*time.Hour)
+	w.addCookie(v.guard.cookieLine(v.r, name, cmp.Or(claim, newClaim()), web.Seconds(lifetime)))
+	fieldAndMarker := `<input type=hidden name=` + claimField + ` value=` + cmp.Or(v.claimInForm(), newClaim()) + `>$0`
 	return [][]byte{markerTag.ReplaceAll(bytes.Join(html, nil), []byte(fieldAndMarker))}
 }

@@ -7,9 +7,11 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/netip"
+	"net/url"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -107,7 +109,7 @@ func TestClaimOutlastsOtherLinksPages(t *testing.T) {
 	page := s.get(target, asBrowser...)
 	assert.Positive(t, page.Cookies[0].MaxAge)
 	s.back("/b", s.press("/b", "password=wrong"))
-	assert.Equal(t, claimOn(t, page), claimOn(t, s.get(target, asBrowser...)))
+	assert.Equal(t, page.Cookies[0].Value, s.get(target, asBrowser...).Cookies[0].Value)
 }
 
 func TestLastUseIsAnnounced(t *testing.T) {
@@ -295,4 +297,54 @@ func TestClaimCountsAtTheStartOfJoinedCookies(t *testing.T) {
 	for range 2 {
 		assert.Equal(t, 303, s.do(http.MethodPost, target, "protect_unlock=1", "Cookie", "pl_~page=AAAAAAAAAAAAAAAAAAAAAAAAAA, x=1").Status)
 	}
+}
+
+func TestClaimOutlastsALongUnlock(t *testing.T) {
+	const month = 30 * 24 * time.Hour
+	s := newSite(t, protect.Config{UnlockLifetime: month}, middleware.Config{})
+	_, target := s.invite(1)
+	assert.Greater(t, s.get(target, asBrowser...).Cookies[0].MaxAge, int(month.Seconds()))
+}
+
+func TestClearCookiesLocksEveryLinkAgain(t *testing.T) {
+	for _, cfg := range []middleware.Config{{}, {CookieName: "pw_{id}_x"}} {
+		s := newSite(t, protect.Config{}, cfg)
+		mux := http.NewServeMux()
+		mux.Handle("/", s.handler)
+		mux.HandleFunc("/sign-out", func(w http.ResponseWriter, r *http.Request) {
+			if s.guard.Allow(w, r, link("public")) { // which takes our cookies out of the request
+				s.guard.ClearCookies(w, r)
+			}
+		})
+		s.serve(httptest.NewServer(mux))
+		address, err := url.Parse(s.server.URL)
+		require.NoError(t, err)
+		theirs := []*http.Cookie{{Name: "pw_own_x", Value: "the host's"}}
+		s.client.Jar.SetCookies(address, theirs)
+
+		s.protect("b", protect.Protection{Password: password})
+		s.submit("/b", password)
+		_, target := s.invite(1)
+		openPage := claimOn(t, s.get(target, asBrowser...))
+		s.press(target, openPage)
+		require.Equal(t, destination, s.get("/a").Location())
+
+		assert.Equal(t, "no-store", s.do(http.MethodPost, "/sign-out", "").Header.Get("Cache-Control"))
+		assert.Len(t, s.client.Jar.Cookies(address), len(theirs))
+		assert.Equal(t, 401, s.get("/a").Status)
+		assert.Equal(t, 401, s.get("/b").Status)
+		assert.Equal(t, 403, s.press(target, openPage).Status, "a page that is still open has no claim on the use")
+	}
+}
+
+func TestPromptSaysThatAnInviteWorksToo(t *testing.T) {
+	const notice = "If you were invited"
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	assert.NotContains(t, s.get("/a", asBrowser...).Body, notice)
+	s.invite(0)
+	assert.Contains(t, s.get("/a", asBrowser...).Body, notice)
+
+	withdrawn, target := s.invite(0)
+	require.NoError(t, s.gate.WithdrawInvite(t.Context(), link("a"), withdrawn.ID))
+	assert.NotContains(t, s.get(target, asBrowser...).Body, notice)
 }

@@ -199,6 +199,29 @@ func (g *Guard) SetCookie(w http.ResponseWriter, r *http.Request, link protect.L
 	}
 }
 
+// ClearCookies locks every link again in the browser that sent r. Call it from
+// your sign-out, for a computer that others use too. It expires the unlock
+// cookies, and the claim with which a one-time invite would open again.
+//
+// It reaches only the cookies of r's own host name. A cookie that was copied
+// elsewhere lives on, until it expires or the link's unlocks are ended.
+func (g *Guard) ClearCookies(w http.ResponseWriter, r *http.Request) {
+	names := []string{g.cookieName(r, g.cookies.pageName)}
+	for pair := range pairs(g.cookies.unjoin(sentCookies(r))) {
+		name, _, _ := strings.Cut(pair, "=")
+		if g.cookies.owns(pair) && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	web.NoStore(w.Header())
+	for _, name := range names {
+		// It is empty for a name that no browser would have kept.
+		if line := g.cookieLine(r, name, "", -1); line != "" {
+			w.Header().Add("Set-Cookie", line)
+		}
+	}
+}
+
 func (g *Guard) setCookieLines(r *http.Request, link protect.Link, pass protect.Pass) []string {
 	if pass.Value == "" {
 		return nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/protect/protect"
@@ -34,8 +35,8 @@ type View struct {
 	// Message says, in the visitor's language, what went wrong. It may be empty.
 	Message    string
 	RetryAfter time.Duration
-	// Notice is for [Config.RenderInvite]. If it is not empty, show it before the button:
-	// it says that the invite opens once, in this browser.
+	// Notice, if it is not empty, goes beside the form. On an invite's page it says
+	// that the invite opens once, and on the unlock page that an invite works too.
 	Notice string
 
 	Language  string // a BCP 47 tag
@@ -137,6 +138,10 @@ func (v *visit) showPage(w *guardedWriter, r *http.Request, problem web.Problem)
 	default:
 		p.Hint = v.status.Hint
 		p.Message = (*Text)(&p.Text).explain(problem, p.Type)
+		// One who has just brought a dead invite is not told to open it.
+		if p.HasInvites && !strings.HasPrefix(problem.Code, "invite_") {
+			p.Notice = p.Text.InviteWorks
+		}
 		render = g.page.render
 	}
 

@@ -45,6 +45,7 @@ type Text struct {
 
 	Sent          string // the page is still there a moment after its form, as when the link is a download
 	UnlockedTitle string // after Back, above a button with InviteOpen
+	InviteWorks   string // below the form, on a link that has invites
 }
 
 func (t *Text) explain(problem web.Problem, kind protect.Type) string {

@@ -40,6 +40,7 @@ func (a *app) mountDashboard(mux *http.ServeMux) {
 	}
 	signOut := func(w http.ResponseWriter, r *http.Request, v *view) error {
 		v.next = "/"
+		a.guard.ClearCookies(w, r)
 		return a.setSession(w, r, stranger)
 	}
 	mux.Handle("GET /{$}", a.page(nil))

@@ -29,7 +29,7 @@ type Text struct {
 	CutAccess, NoCookies                                         string
 	InviteTitle, InviteOpen                                      string
 	InviteUsedUp, InviteExpired, InviteWithdrawn, InviteInactive string
-	InviteOnce, Sent, UnlockedTitle                              string
+	InviteOnce, Sent, UnlockedTitle, InviteWorks                 string
 }
 
 // over fills the fields that t leaves empty from base.
