@@ -50,7 +50,7 @@ type hostCall struct {
 }
 
 // host is a gate whose back ends and hooks all go through intercept. Its link, launch,
-// has the password right, two invites and a lockout.
+// has the password right, two live invites, an expired one and a lockout.
 type host struct {
 	t       *testing.T
 	gate    *protect.Gate
@@ -128,7 +128,10 @@ func newHost(t *testing.T, op operation) *host {
 	require.NoError(t, err)
 	h.unlimited, err = h.gate.CreateInvite(ctx, launch, protect.Invite{Name: "unlimited"})
 	require.NoError(t, err)
-	h.noteKeys(h.oneTime, h.unlimited)
+	expired, err := h.gate.CreateInvite(ctx, launch, protect.Invite{Name: "expired", ExpiresAt: time.Now().Add(time.Second)})
+	require.NoError(t, err)
+	time.Sleep(time.Second)
+	h.noteKeys(h.oneTime, h.unlimited, expired)
 	h.status, err = h.gate.Describe(ctx, launch)
 	require.NoError(t, err)
 	h.firstEpoch = h.status.Epoch()
@@ -455,7 +458,8 @@ func (h *host) see() protectionSeen {
 	invites, err := gate.Invites(ctx, launch)
 	require.NoError(h.t, err)
 	for _, invite := range invites {
-		seen.invites += fmt.Sprint(invite.Name, invite.MaxUses, invite.ExpiresAt.IsZero(), ";")
+		isReplacement := invite.Name == h.oneTime.Name && invite.ID != h.oneTime.ID
+		seen.invites += fmt.Sprint(invite.Name, invite.MaxUses, invite.ExpiresAt.IsZero(), isReplacement, ";")
 	}
 	lockouts, err := gate.Lockouts(ctx, launch)
 	require.NoError(h.t, err)

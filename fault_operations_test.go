@@ -157,7 +157,7 @@ var readings = []operation{
 	{name: "Prepare", want: done, run: func(ctx context.Context, h *host) outcome {
 		return errorOutcome(h.gate.Prepare(ctx, protect.Change{Password: h.newSecret}))
 	}},
-	{name: "Invites", want: "2 listed", run: func(ctx context.Context, h *host) outcome {
+	{name: "Invites", want: "3 listed", run: func(ctx context.Context, h *host) outcome {
 		invites, err := h.gate.Invites(ctx, launch)
 		return outcomeOf(outcome(fmt.Sprint(len(invites), " listed")), err)
 	}},
@@ -213,6 +213,17 @@ var changes = []operation{
 	}},
 	{name: "WithdrawInvite", want: done, run: func(ctx context.Context, h *host) outcome {
 		return outcomeOf(done, h.gate.WithdrawInvite(ctx, launch, h.oneTime.ID))
+	}},
+	{name: "Update, keeping invites", want: done, run: func(ctx context.Context, h *host) outcome {
+		return errorOutcome(h.gate.Update(ctx, launch, protect.Change{Password: h.newSecret, KeepInvites: true}))
+	}},
+	{name: "CreateInvites, replacing", want: done, run: func(ctx context.Context, h *host) outcome {
+		made, err := h.gate.CreateInvites(ctx, launch, protect.GuestList{Replaces: h.oneTime.ID, RequestID: myClaim})
+		h.noteKeys(made...)
+		return outcomeOf(done, err)
+	}},
+	{name: "WithdrawEndedInvites", want: done, run: func(ctx context.Context, h *host) outcome {
+		return errorOutcome(h.gate.WithdrawEndedInvites(ctx, launch))
 	}},
 	{name: "ClearLockouts", want: done, run: func(ctx context.Context, h *host) outcome {
 		return outcomeOf(done, h.gate.ClearLockouts(ctx, launch))
@@ -298,6 +309,8 @@ var visits = []operation{
 		name: "route: extend", want: "status 200",
 		run: visiting("PATCH", "/api/link-invites/42/{invite ID}", `{"max_uses": null}`),
 	},
+	{name: "route: reissue", want: "status 201", run: visiting("POST", "/api/link-invites/42/{invite ID}/reissue", "")},
+	{name: "route: guests", want: "status 201", run: visiting("POST", "/api/link-guests/42", `{"names": ["new", "another"]}`)},
 	{name: "route: edit", want: shownLocked, run: visiting("PATCH", "/api/links/42", `{"protection_hint": "new"}`)},
 }
 
@@ -342,16 +355,24 @@ func panelAction(action, typed string) operation {
 	}
 }
 
+func (op operation) named(name string) operation {
+	op.name = name
+	return op
+}
+
 var panelActions = []operation{
 	{name: "panel: page", want: done, run: func(ctx context.Context, h *host) outcome {
 		return h.panelOutcome(h.request(ctx, "GET", "/manage", ""))
 	}},
-	panelAction("save", "protection=password&ends=2&hint=new&secret={new secret}"),
-	panelAction("remove", "ends=2"),
-	panelAction("revoke", "ends=2"),
+	panelAction("save", "protection=password&ends=3&hint=new&secret={new secret}"),
+	panelAction("remove", "ends=3"),
+	panelAction("revoke", "ends=3"),
 	panelAction("invite", "names=new%0Aanother"),
 	panelAction("extend", "max_uses=9"),
 	panelAction("withdraw", ""),
+	panelAction("replace", ""),
+	panelAction("tidy", ""),
+	panelAction("revoke", "ends=keep").named("panel: revoke, keeping invites"),
 	panelAction("access", "ttl=1h"),
 	panelAction("clear", ""),
 }

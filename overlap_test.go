@@ -140,13 +140,13 @@ func (h *host) ledger() ledger {
 func (l ledger) after(e protect.Event) ledger {
 	l.uses = maps.Clone(l.uses)
 	switch e.Outcome {
-	case protect.OutcomeSecretSet:
+	case protect.OutcomeSecretSet, protect.OutcomeRevoked:
 		l.protected = true
-		clear(l.uses)
+		if !e.InvitesKept {
+			clear(l.uses)
+		}
 	case protect.OutcomeUnprotected, protect.OutcomeDeleted:
 		l.protected = false
-		clear(l.uses)
-	case protect.OutcomeRevoked:
 		clear(l.uses)
 	case protect.OutcomeInvited:
 		l.uses[e.Invite.ID] = e.Invite.Uses

@@ -20,6 +20,8 @@ var actions = map[string]struct {
 	"invite":   {needs: Invite, take: (*request).invite},
 	"extend":   {needs: Invite, take: (*request).extend},
 	"withdraw": {needs: Withdraw, take: (*request).withdraw},
+	"replace":  {needs: Invite | Withdraw, take: (*request).replace},
+	"tidy":     {needs: Withdraw, take: (*request).withdrawEnded},
 	"access":   {needs: GrantAccess, take: (*request).grantAccess},
 	"clear":    {needs: Lockouts, take: (*request).clearLockouts},
 
@@ -32,6 +34,7 @@ var actions = map[string]struct {
 type result struct {
 	Phrase string
 	Name   string    // of the invite that was changed
+	Count  int       // of the invites that were
 	Until  time.Time // when an access link ends
 
 	// The rest is shown once.
@@ -45,11 +48,14 @@ type result struct {
 type key struct{ Label, Value string }
 
 func (s *request) grantAccess(status protect.Status) (result, error) {
-	ttl, err := time.ParseDuration(s.form.Get("ttl"))
+	expiresAt, err := s.readExpiry("ttl")
 	if err != nil {
-		return result{}, badField("ttl", "bad.time")
+		return result{}, err
 	}
-	pass, err := s.panel.gate.GrantAccess(s.r.Context(), s.link.Link, ttl)
+	if expiresAt.IsZero() {
+		return result{}, errNoExpiry
+	}
+	pass, err := s.panel.gate.GrantAccess(s.r.Context(), s.link.Link, lifetimeUntil(expiresAt))
 	if err != nil {
 		return result{}, err
 	}
@@ -63,7 +69,7 @@ func (s *request) grantAccess(status protect.Status) (result, error) {
 		return result{}, errStale
 	}
 	link := key{Label: "access", Value: s.addressWith(pass.Value)}
-	return result{Phrase: "done.access", Until: pass.Expires, Key: link}, nil
+	return result{Phrase: "done.access.copy", Until: pass.Expires, Key: link}, nil
 }
 
 // addressWith returns the link's address with an invite's or an access link's token in it.

@@ -29,8 +29,9 @@ var (
 
 // FieldOptions adapts [Panel.FieldsWith] to one form.
 type FieldOptions struct {
-	// Kind is chosen at first. The default is [protect.TypeNone]. A form that brings back or copies
-	// a protected link must set it, or one press would make that link public.
+	// Kind is chosen at first. The default is [protect.TypeNone], or a password under
+	// [Config.RequireSecret]. A form that brings back or copies a protected link
+	// must set it, or one press would make that link public.
 	Kind protect.Type
 	// Nonce lets the fields' script run under your page's Content-Security-Policy.
 	Nonce string
@@ -50,8 +51,11 @@ func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML 
 	v := &view{
 		text:    p.text,
 		Nonce:   options.Nonce,
-		Offers:  offers{Classification: !p.cfg.HideClassification},
+		Offers:  offers{Classification: !p.cfg.HideClassification, Public: !p.cfg.RequireSecret},
 		NewKind: cmp.Or(options.Kind, protect.TypeNone),
+	}
+	if v.NewKind == protect.TypeNone && p.cfg.RequireSecret {
+		v.NewKind = protect.TypePassword
 	}
 	if r.Method == http.MethodPost {
 		p.showPosted(v, r)
@@ -160,6 +164,9 @@ func (p *Panel) readFields(r *http.Request) (protect.Change, error) {
 	hint := form.Get("hint")
 	change := protect.Change{Hint: &hint, Classification: protect.Classification(form.Get("classification"))}
 	if kind == protect.TypeNone {
+		if p.cfg.RequireSecret {
+			return protect.Change{}, badField("protection", "bad.required")
+		}
 		if secret != "" || isFilled(form, "hint") {
 			return protect.Change{}, badField("protection", "bad.public")
 		}

@@ -222,3 +222,21 @@ func TestChangeLeavesTheHostItsUpload(t *testing.T) {
 		assert.Equal(t, size, upload.Size)
 	}
 }
+
+func TestHostThatRequiresASecret(t *testing.T) {
+	o := newOwner(t, panel.Config{RequireSecret: true, FieldsOptional: true})
+	fields := string(o.panel.Fields(httptest.NewRequest(http.MethodGet, "/new", nil)))
+	assert.NotContains(t, fields, `value="none"`)
+	assert.Contains(t, fields, `value="password" required checked`)
+	for _, form := range []string{"protection=none", "protection=none&secret=", "url=x"} {
+		_, err := o.panel.Change(postOf(strings.NewReader(form)))
+		assert.ErrorContains(t, err, "Every link needs", form)
+	}
+	_, err := o.panel.Change(postOf(strings.NewReader("pin=0042")))
+	assert.NoError(t, err)
+
+	assert.NotContains(t, o.script(403, "do=remove&ends=0").offers(), "remove")
+	assert.True(t, o.status().Protected())
+	require.NoError(t, o.gate.Delete(t.Context(), launch))
+	assert.NotContains(t, o.get(200).html, "public")
+}

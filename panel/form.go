@@ -24,7 +24,7 @@ func (v *view) FormFor(action string, invite protect.Invite) form {
 
 // Once is the value of the form's onceField.
 func (f form) Once() string {
-	if f.Action == "extend" {
+	if f.Action == "extend" || f.Action == "replace" {
 		return f.showing.withInvite(f.Invite).String()
 	}
 	showing := f.showing
@@ -131,6 +131,14 @@ func (f form) hintHasSecret() bool {
 
 // Of gives the field its options.
 func (in field) Of(options ...string) field { return in.OfAll(options) }
+
+// Suggesting starts the field with a value other than the stored one.
+func (in field) Suggesting(value string) field {
+	if !in.keepsTyping() || !in.typed.Has(in.Name) {
+		in.Value = value
+	}
+	return in
+}
 
 // OfAll is Of for a list that the template has been given.
 func (in field) OfAll(options []string) field {

@@ -3,11 +3,13 @@ package panel
 import (
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/fold"
+	"github.com/protect/protect/internal/invites"
 )
 
 // guest is an invite that has just been made, with what to send to its recipient.
@@ -19,9 +21,10 @@ type guest struct {
 // GuestRows returns the new invites as a spreadsheet takes them from the clipboard: a heading, and then
 // a line for each, with tabs between the cells.
 func (v *view) GuestRows() string {
-	rows := []string{v.text["invite.name"] + "\t" + v.text["invite.link"] + "\t" + v.text["invite.password"]}
+	heading := []string{v.text["invite.name"], v.text["invite.link"], v.text["invite.password"], v.text["invite.expires"]}
+	rows := []string{strings.Join(heading, "\t")}
 	for _, g := range v.Done.Guests {
-		rows = append(rows, asText(g.Name)+"\t"+g.Address+"\t"+g.Password)
+		rows = append(rows, strings.Join([]string{asText(g.Name), g.Address, g.Password, v.expiryCell(g.ExpiresAt)}, "\t"))
 	}
 	return strings.Join(rows, "\n")
 }
@@ -97,28 +100,29 @@ func (v *view) UseExplained() (string, error) {
 	return strings.ReplaceAll(v.text["invite.uses.about"], "{lifetime}", lifetime), err
 }
 
-// Expired reports whether an invite has.
-func (*view) Expired(i protect.Invite) bool {
+func hasExpired(i protect.Invite) bool {
 	return !i.ExpiresAt.IsZero() && !time.Now().Before(i.ExpiresAt)
 }
 
+func isUsedUp(i protect.Invite) bool { return i.MaxUses > 0 && i.Uses >= i.MaxUses }
+
+func opens(i protect.Invite) bool { return !hasExpired(i) && !isUsedUp(i) }
+
+// Expired reports whether an invite has.
+func (*view) Expired(i protect.Invite) bool { return hasExpired(i) }
+
 // UsedUp reports whether an invite has no uses left.
-func (*view) UsedUp(i protect.Invite) bool { return i.MaxUses > 0 && i.Uses >= i.MaxUses }
+func (*view) UsedUp(i protect.Invite) bool { return isUsedUp(i) }
 
 // OneMore is the limit that gives a used-up invite one more use.
-func (*view) OneMore(i protect.Invite) int { return i.Uses + 1 }
+func (*view) OneMore(i protect.Invite) string { return strconv.Itoa(i.Uses + 1) }
 
-// lifetimes are the choices for an expiry. Each is also the name of its phrase.
-var lifetimes = []string{"1h", "24h", "168h", "720h"}
-
-// LaterExpiries returns the choices that do not shorten an invite.
-func (*view) LaterExpiries(i protect.Invite) []string {
-	choices := []string{keepExpiry}
-	for _, choice := range lifetimes {
-		expiresAt, err := parseExpiry(choice)
-		if err == nil && expiresAt.After(i.ExpiresAt) {
-			choices = append(choices, choice)
+// EndedIDs names the invites that nobody can use, or is still in by.
+func (v *view) EndedIDs() (ids []string) {
+	for _, i := range v.Invites {
+		if hasExpired(i) || isUsedUp(i) && !invites.MayStillBeIn(i.LastUsedAt, v.unlockLifetime) {
+			ids = append(ids, i.ID)
 		}
 	}
-	return append(choices, "")
+	return ids
 }

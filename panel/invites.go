@@ -22,14 +22,14 @@ func (s *request) invite(status protect.Status) (result, error) {
 	if err != nil {
 		return result{}, err
 	}
-	expiresAt, err := parseExpiry(s.form.Get("expires_in"))
+	expiresAt, err := s.readExpiry("expires_in")
 	if err != nil {
 		return result{}, err
 	}
 	list := protect.GuestList{MaxUses: maxUses, ExpiresAt: expiresAt, IfEpoch: status.Epoch()}
 	// A script may send the same word, or the same page's, with every request.
 	if s.shown.digests != nil && s.form.Has("names") {
-		list.RequestID = protect.Secret(s.shown.formID + s.form.Get("expires_in"))
+		list.RequestID = protect.Secret(s.shown.formID + s.expiryRequested())
 	}
 
 	var lines []int
@@ -45,18 +45,22 @@ func (s *request) invite(status protect.Status) (result, error) {
 	if err != nil {
 		return result{}, withLine(err, lines)
 	}
-	if time.Since(made[0].CreatedAt) > showKeysAgain {
-		return result{Phrase: "done.invites.earlier"}, nil
+	if len(made) == 1 {
+		return s.showKeys("done.invite", made), nil
 	}
+	return s.showKeys("done.invites", made), nil
+}
 
+// showKeys is the result of a form that made invites, now or when it was first sent.
+func (s *request) showKeys(phrase string, made []protect.Invite) result {
+	if time.Since(made[0].CreatedAt) > showKeysAgain {
+		return result{Phrase: "done.invites.earlier"}
+	}
 	guests := make([]guest, len(made))
 	for i, invite := range made {
 		guests[i] = guest{Invite: invite, Address: s.addressWith(invite.Token), Password: string(invite.Password)}
 	}
-	if len(guests) == 1 {
-		return result{Phrase: "done.invite", Guests: guests}, nil
-	}
-	return result{Phrase: "done.invites", Guests: guests}, nil
+	return result{Phrase: phrase, Name: made[0].Name, Count: len(made), Guests: guests}
 }
 
 // parseNames returns the names in a pasted list, and the number of each one's line.
@@ -104,42 +108,70 @@ func parseMaxUses(typed string) (int, error) {
 	return int(maxUses), nil
 }
 
-// parseExpiry returns the zero time, which is never, for a blank field.
-func parseExpiry(chosen string) (time.Time, error) {
-	if chosen == "" {
-		return time.Time{}, nil
-	}
-	lifetime, err := time.ParseDuration(chosen)
-	if err != nil {
-		return time.Time{}, badField("ttl", "bad.time")
-	}
-	return time.Now().Add(lifetime), nil
-}
-
-// keepExpiry is the choice, in the form that extends an invite, which leaves its expiry as it is.
-const keepExpiry = "unchanged"
-
 func (s *request) extend(status protect.Status) (result, error) {
 	invite, err := s.postedInvite(status)
 	if err != nil {
 		return result{}, err
 	}
-	var to protect.Extension
-	if to.MaxUses, err = s.editedMaxUses(invite); err != nil {
-		return result{}, err
-	}
-	if to.ExpiresAt, err = s.editedExpiry(invite); err != nil {
+	to, err := s.editedLimits(invite)
+	if err != nil {
 		return result{}, err
 	}
 	if to == (protect.Extension{}) {
 		return result{Phrase: "done.nothing"}, nil
 	}
 
-	_, err = s.panel.gate.ExtendInvite(s.r.Context(), s.link.Link, invite.ID, to)
-	if errors.Is(err, protect.ErrNotFound) {
+	extended, err := s.panel.gate.ExtendInvite(s.r.Context(), s.link.Link, invite.ID, to)
+	if err != nil {
+		return result{}, orNoInvite(err)
+	}
+	if !opens(extended) {
+		return result{Phrase: "done.extend.closed", Name: invite.Name}, nil
+	}
+	return result{Phrase: "done.extend", Name: invite.Name}, nil
+}
+
+// replace gives a guest new keys. The same form, sent again, gets the same ones.
+func (s *request) replace(status protect.Status) (result, error) {
+	if !s.may(Invite) || !s.may(Withdraw) {
+		return result{}, errForbidden
+	}
+	list := protect.GuestList{Replaces: s.form.Get("invite"), IfEpoch: status.Epoch(), IfUsable: true}
+	if list.Replaces == "" {
 		return result{}, errNoInvite
 	}
-	return result{Phrase: "done.extend", Name: invite.Name}, err
+	if s.shown.digests != nil {
+		list.RequestID = protect.Secret(s.shown.formID)
+	}
+	// If the invite is gone, this very form may have replaced it, which the gate can tell.
+	old, err := s.postedInvite(status)
+	if err == nil {
+		list.Extension, err = s.editedLimits(old)
+	}
+	if err != nil && !errors.Is(err, errNoInvite) {
+		return result{}, err
+	}
+
+	made, err := s.panel.gate.CreateInvites(s.r.Context(), s.link.Link, list)
+	switch {
+	case errors.Is(err, protect.ErrInviteUsedUp):
+		return result{}, badField("max_uses", "bad.used")
+	case errors.Is(err, protect.ErrInviteExpired):
+		return result{}, badField("ttl", "bad.expired")
+	case err != nil:
+		return result{}, orNoInvite(err)
+	case !opens(made[0]): // the form was sent before, and its keys have been used since
+		return result{Phrase: "done.invites.earlier"}, nil
+	}
+	return s.showKeys("done.replace", made), nil
+}
+
+func (s *request) editedLimits(invite protect.Invite) (to protect.Extension, err error) {
+	if to.MaxUses, err = s.editedMaxUses(invite); err != nil {
+		return protect.Extension{}, err
+	}
+	to.ExpiresAt, err = s.editedExpiry(invite)
+	return to, err
 }
 
 func (s *request) editedMaxUses(invite protect.Invite) (*int, error) {
@@ -162,13 +194,13 @@ func (s *request) editedMaxUses(invite protect.Invite) (*int, error) {
 }
 
 func (s *request) editedExpiry(invite protect.Invite) (*time.Time, error) {
-	if !s.form.Has("expires_in") || s.form.Get("expires_in") == keepExpiry {
+	if choice, given := s.expiryChoice("expires_in"); !given || choice == keepExpiry {
 		return nil, nil
 	}
 	if err := s.shown.check(shownExpiry, expiryText(invite)); err != nil {
 		return nil, err
 	}
-	expiresAt, err := parseExpiry(s.form.Get("expires_in"))
+	expiresAt, err := s.readExpiry("expires_in")
 	if err != nil {
 		return nil, err
 	}
@@ -184,10 +216,24 @@ func (s *request) withdraw(status protect.Status) (result, error) {
 		return result{}, err
 	}
 	err = s.panel.gate.WithdrawInvite(s.r.Context(), s.link.Link, invite.ID)
-	if errors.Is(err, protect.ErrNotFound) {
-		return result{}, errNoInvite
+	return result{Phrase: "done.withdraw", Name: invite.Name}, orNoInvite(err)
+}
+
+// withdrawEnded clears those invites that the page showed as ended, and that still are.
+func (s *request) withdrawEnded(protect.Status) (result, error) {
+	ids := strings.Fields(s.form.Get("ended"))
+	if len(ids) == 0 {
+		return result{}, errBadForm
 	}
-	return result{Phrase: "done.withdraw", Name: invite.Name}, err
+	withdrawn, err := s.panel.gate.WithdrawEndedInvites(s.r.Context(), s.link.Link, ids...)
+	return result{Phrase: "done.ended", Count: len(withdrawn)}, err
+}
+
+func orNoInvite(err error) error {
+	if errors.Is(err, protect.ErrNotFound) {
+		return errNoInvite
+	}
+	return err
 }
 
 // postedInvite returns the invite that the form is about.

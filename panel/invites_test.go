@@ -47,7 +47,7 @@ func TestOnePressInvitesAGuestList(t *testing.T) {
 	require.Len(t, rows, 30)
 	assert.Equal(t, rows, o.post(200, form).rows(), "a reload shows the same ones")
 	assert.Equal(t, writes+1, o.store.Calls("Put"))
-	assert.Equal(t, []string{"Guest 7", made.shown("invite-link-7"), made.shown("invite-password-7")}, rows[7])
+	assert.Equal(t, []string{"Guest 7", made.shown("invite-link-7"), made.shown("invite-password-7")}, rows[7][:3])
 
 	require.NoError(t, o.try(rows[7][2]))
 	for i, invite := range o.invites() {
@@ -213,7 +213,7 @@ func TestKeysAreShownAgainForTenMinutes(t *testing.T) {
 
 		time.Sleep(2 * time.Second)
 		late := o.post(200, form).html
-		assert.Contains(t, late, "made earlier")
+		assert.Contains(t, late, "sent earlier")
 		assert.NotContains(t, late, key)
 		assert.NotContains(t, late, protect.AccessParameter)
 		assert.Len(t, o.invites(), 1)

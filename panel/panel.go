@@ -39,6 +39,10 @@ type Config struct {
 	// [Panel.Change] then takes a form with none of the fields for a public link, and a form with
 	// only "password" or "pin" for a link with that secret.
 	FieldsOptional bool
+	// RequireSecret is for a host whose every link must have a password or PIN.
+	// [Panel.Fields] then does not offer Public, [Panel.Change] refuses it, and
+	// nobody may [Remove]. A link that is public already stays so.
+	RequireSecret bool
 	// SelfManaged offers a switch for [protect.Change.SelfManaged], for a host that
 	// serves the login routes.
 	SelfManaged bool
@@ -69,7 +73,7 @@ const (
 	Remove                         // make the link public
 	Revoke                         // end all unlocks
 	Invite                         // list, make and extend invites
-	Withdraw                       // list and withdraw invites
+	Withdraw                       // list and withdraw invites; with Invite, replace their keys
 	GrantAccess                    // make access links
 	Lockouts                       // list and clear lockouts
 
@@ -150,6 +154,9 @@ func (s *request) findLink() error {
 	}
 	if u, err := url.Parse(link.Address); err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http" {
 		return errors.New("Config.Link: Link.Address must be a whole address, like https://sho.rt/launch")
+	}
+	if s.panel.cfg.RequireSecret {
+		link.May = link.May&^Remove | View
 	}
 	s.link = link
 	return nil

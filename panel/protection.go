@@ -41,7 +41,10 @@ func (s *request) save(status protect.Status) (result, error) {
 		return result{}, badField("secret", "bad.retype")
 	}
 	done := result{Phrase: "done.secret"}
-	if status.HasInvites {
+	switch {
+	case status.HasInvites && s.keepsInvites():
+		done.Phrase = "done.secret.kept"
+	case status.HasInvites:
 		done.Phrase = "done.secret.invites"
 	}
 	return done, s.replaceSecret(status, change, kind, secret)
@@ -113,10 +116,14 @@ func (s *request) revoke(status protect.Status) (result, error) {
 	if status.Type == protect.TypeNone {
 		return result{Phrase: "done.revoke"}, nil
 	}
-	if err := s.confirmEndingInvites(status); err != nil {
+	if err := s.confirmWhatBecomesOfInvites(status); err != nil {
 		return result{}, err
 	}
-	return result{Phrase: "done.revoke"}, s.update(status, protect.Change{Revoke: true})
+	done := result{Phrase: "done.revoke"}
+	if s.keepsInvites() {
+		done.Phrase = "done.revoke.kept"
+	}
+	return done, s.update(status, protect.Change{Revoke: true, KeepInvites: s.keepsInvites()})
 }
 
 // replaceSecret adds a new secret to a change of the details, and makes it.
@@ -134,9 +141,10 @@ func (s *request) replaceSecret(
 	if err := s.panel.validate(change, hint); err != nil {
 		return err
 	}
-	if err := s.confirmEndingInvites(status); err != nil {
+	if err := s.confirmWhatBecomesOfInvites(status); err != nil {
 		return err
 	}
+	change.KeepInvites = s.keepsInvites()
 	// The owner must know whether the new secret will also manage the link.
 	if err := s.shown.check(shownSelfManaged, selfManagedText(status)); err != nil {
 		return err
@@ -234,6 +242,17 @@ func (s *request) update(checked protect.Status, change protect.Change) error {
 	return err
 }
 
+// keepsInvites reads the choice between keeping the link's invites and ending a number of them.
+func (s *request) keepsInvites() bool { return s.form.Get("ends") == "keep" }
+
+// confirmWhatBecomesOfInvites asks nothing of an owner who keeps them, as nothing is then lost.
+func (s *request) confirmWhatBecomesOfInvites(status protect.Status) error {
+	if s.keepsInvites() {
+		return nil
+	}
+	return s.confirmEndingInvites(status)
+}
+
 // confirmEndingInvites requires that the owner has seen the link's invites, and agreed to end them.
 func (s *request) confirmEndingInvites(status protect.Status) error {
 	invites, err := s.invites(status)
@@ -249,7 +268,7 @@ func (s *request) confirmEndingInvites(status protect.Status) error {
 	return nil
 }
 
-// agreedToEnd reads the checkbox whose value is the number of invites that its label names.
+// agreedToEnd reads the box or the choice whose value is the number of invites that its label names.
 func (s *request) agreedToEnd() (invites int, ticked bool) {
 	invites, err := strconv.Atoi(s.form.Get("ends"))
 	if err != nil {

@@ -94,7 +94,7 @@ func TestInvitesEndOnlyIfTheOwnerSawThemAndAgreed(t *testing.T) {
 		o := newOwner(t, panel.Config{})
 		first := o.invite("A")
 		loaded := o.get(200)
-		o.post(400, loaded.form(action, typed))
+		o.post(400, loaded.form(action, typed+"&ends="))
 
 		require.NoError(t, o.gate.WithdrawInvite(t.Context(), launch, first.ID))
 		o.invite("B")

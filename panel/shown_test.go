@@ -239,10 +239,14 @@ func (o *owners) save(from tab, step int) tab {
 			return tab{page: o.send("save", 400, form), saw: o.model.clone()}.requireKeeps(next)
 		}
 		next.secret = fmt.Sprint("secret ", step)
-		next.endUnlocks()
 		form.Set("secret", next.secret)
-		form.Set("ends", strconv.Itoa(len(from.saw.invites)))
-		stale = stale || !slices.Equal(from.saw.invites, o.model.invites)
+		if form.Get("ends") == "keep" && o.random.IntN(2) == 0 {
+			next.epoch++
+		} else {
+			next.endUnlocks()
+			form.Set("ends", strconv.Itoa(len(from.saw.invites)))
+			stale = stale || !slices.Equal(from.saw.invites, o.model.invites)
+		}
 		// Nobody hands out a secret without knowing whether it manages the link.
 		stale = stale || from.saw.details["self_managed"] != o.model.details["self_managed"]
 	}

@@ -17,6 +17,7 @@ var english []byte
 // unusedPhrases are names that [Config.Text] accepts, though the page has no place for them.
 var unusedPhrases = []string{
 	"secret.change", "secret.show", "secret.save", "edit", "invite.unopened", "lockouts.none",
+	"done.access",
 }
 
 // text is every phrase, by name.
@@ -62,11 +63,16 @@ func (t text) Count(name string, n int) (string, error) {
 	return fill(phrase, "{n}", n), err
 }
 
-// Naming fills in {name}. The two marks keep a name in another script from reordering the words around it.
+// Naming fills in {name}.
 func (t text) Naming(phraseName, name string) (string, error) {
-	const isolate, endIsolate = "\u2068", "\u2069"
 	phrase, err := t.Say(phraseName)
-	return strings.ReplaceAll(phrase, "{name}", isolate+name+endIsolate), err
+	return withName(phrase, name), err
+}
+
+// withName adds two marks, which keep a name in another script from reordering the words around it.
+func withName(phrase, name string) string {
+	const isolate, endIsolate = "\u2068", "\u2069"
+	return strings.ReplaceAll(phrase, "{name}", isolate+name+endIsolate)
 }
 
 // Duration uses the largest unit that leaves no remainder.

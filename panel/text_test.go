@@ -101,7 +101,7 @@ func TestNoEnglishIsLeftInAWholeTranslation(t *testing.T) {
 	}
 	fields := ""
 	for _, typed := range []string{
-		"secret=1", "protection=pin&secret=1", "secret=1%0A234", "hint=" + strings.Repeat("1", 201), "classification=1", "secret=1234",
+		"secret=1", "protection=pin&secret=1", "secret=1%0A234", "hint=" + strings.Repeat("1", 201), "classification=1", "secret=1234&ends=",
 	} {
 		pages = append(pages, o.submit(400, "save", typed))
 		fields += string(o.panel.Fields(postOf(strings.NewReader("protection=password&" + typed))))
@@ -110,7 +110,7 @@ func TestNoEnglishIsLeftInAWholeTranslation(t *testing.T) {
 		pages = append(pages, o.submit(400, "invite", typed))
 	}
 
-	notProse := regexp.MustCompile(`(?s)<(style|script|code|time)\b.*?</(style|script|code|time)>|https://\S+(\t\S+)?|<[^>]*>`)
+	notProse := regexp.MustCompile(`(?s)<(style|script|code|time)\b.*?</(style|script|code|time)>|https://\S+(\t[^\n<]+)?|<[^>]*>`)
 	spoken := regexp.MustCompile(`(?:aria-label|placeholder|title|alt)="([^"]*)"`)
 	for _, p := range append(pages, page{html: fields}) {
 		assert.Empty(t, regexp.MustCompile(`[A-Za-z]+`).FindAllString(notProse.ReplaceAllString(p.html, ""), -1))

@@ -44,7 +44,8 @@ type view struct {
 	NewKind  protect.Type // what [Panel.Fields] starts with
 
 	unlockLifetime time.Duration
-	showing        shown // what this page's forms show
+	zone           *time.Location // the owner's, if the posted form gave it
+	showing        shown          // what this page's forms show
 
 	// The rest is about a form that comes back to its owner unsaved.
 	refusal refusal
@@ -58,6 +59,7 @@ type offers struct {
 	Secret, Edit, Classification, SelfManaged bool
 	Invite, Withdraw, InviteNames, Access     bool
 	Revoke, Remove                            bool
+	Public                                    bool // as a kind of protection, to anybody
 }
 
 // list is a part of the page that can fail alone.
@@ -115,6 +117,7 @@ func (s *request) newView(err error) *view {
 		typed:          s.form,
 		shown:          s.shown,
 	}
+	v.zone, _ = s.zone() // UTC will do for showing a time
 	if err != nil {
 		v.refusal = s.refuse(err)
 	}
@@ -184,7 +187,22 @@ func (s *request) offers(status protect.Status) offers {
 		Access:         locked && s.may(GrantAccess),
 		Revoke:         locked && s.may(Revoke),
 		Remove:         status.Protected() && s.may(Remove),
+		Public:         !s.panel.cfg.RequireSecret,
 	}
+}
+
+// DoneSentence says what the action has done.
+func (v *view) DoneSentence() (string, error) {
+	sentence, err := v.Count(v.Done.Phrase, v.Done.Count)
+	return withName(sentence, v.Done.Name), err
+}
+
+// About says who can open the link.
+func (v *view) About() (string, error) {
+	if v.Status.Type == "" && !v.Offers.Public {
+		return v.Say("about.missing.secret")
+	}
+	return v.Say("about." + v.Kind())
 }
 
 // Kind names the phrases for the link's protection.

@@ -106,9 +106,9 @@ func TestGenerateOnlyFillsTheField(t *testing.T) {
 		assert.Equal(t, "false", u.property("#save-secret", "translate"))
 		assert.True(t, s.opensWith("a", password))
 
-		assert.Equal(t, "false", u.property("#protect", "checkValidity()"), "it asks before it ends the invite")
 		u.click("#save-ends")
 		u.follow("#save")
+		assert.Empty(t, s.invites())
 		assert.True(t, s.opensWith("a", generated))
 	})
 }
@@ -209,7 +209,7 @@ func TestGuestListFromPasteToSpreadsheet(t *testing.T) {
 		assert.Equal(t, link+"\nInvite password: "+guestPassword, u.copyWith("#guests li:nth-child(2) button"))
 		rows := strings.Split(u.copyWith("[data-copies=guest-rows]"), "\n")
 		require.Len(t, rows, 4)
-		assert.Equal(t, "Lee, Bo\t"+link+"\t"+guestPassword, rows[2])
+		assert.Equal(t, "Lee, Bo\t"+link+"\t"+guestPassword+"\tnever", rows[2])
 		assert.Regexp(t, "^'=1", rows[3])
 
 		u.reload()

@@ -47,13 +47,11 @@ for (const secret of root.querySelectorAll("[name=secret]")) {
   const kind = value => root.querySelector(`[name=protection][value=${value}]`);
   const generateButton = root.querySelector("[data-generates]");
   const copyButton = root.querySelector(`[data-copies="${secret.id}"]`);
-  const confirmation = root.querySelector("#save-ends");
 
   const update = () => {
     const typed = secret.value != "";
     if (typed && !kind("pin").checked) kind("password").checked = true;
     copyButton.hidden = !typed;
-    if (confirmation) confirmation.required = typed;
   };
   secret.oninput = update;
   update();

@@ -1,8 +1,20 @@
 const root = document;
 {{template "inputs.js" .}}
 
+// A time may be copied and sent far away, so it names its zone.
+const timeFormat = {year: "numeric", month: "short", day: "numeric", hour: "numeric", minute: "2-digit", timeZoneName: "short"};
 for (const time of document.querySelectorAll("time")) {
-  time.textContent = new Date(time.dateTime).toLocaleString([], {dateStyle: "medium", timeStyle: "short"});
+  time.textContent = new Date(time.dateTime).toLocaleString([], timeFormat);
+}
+
+// A day ends in the owner's own zone, by the offset that this has on that day.
+for (const note of document.querySelectorAll("[data-zone]")) {
+  const form = note.closest("form");
+  note.textContent = {{.Say "expiry.zone"}}.replace("{zone}", Intl.DateTimeFormat().resolvedOptions().timeZone);
+  form.addEventListener("submit", () => {
+    const day = form.querySelector(".expiry select").value == "date" && form.expires_on.value;
+    form.utc_offset.value = -(day ? new Date(day + "T23:59:59") : new Date()).getTimezoneOffset() || 0;
+  });
 }
 
 // A browser may keep the page for its Back button. A secret must not wait there for the next person.
