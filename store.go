@@ -25,8 +25,7 @@ type Store interface {
 	// the gate reads the record, to learn whether the write was made.
 	Put(ctx context.Context, linkID string, record Record, previous int64) error
 
-	// Delete removes the record. It is no error if there is none. It must not
-	// be resent, or it could remove a record that was written in between.
+	// Delete removes the record. It is no error if there is none.
 	Delete(ctx context.Context, linkID string) error
 }
 

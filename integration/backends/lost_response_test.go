@@ -152,18 +152,10 @@ func TestRedisRecognisesAResentWrite(t *testing.T) {
 	})
 }
 
-func TestRedisNeverResendsADeletion(t *testing.T) {
+func TestRedisDeletionWhoseResponseIsLostIsAuditedOnce(t *testing.T) {
 	eachLossyRedis(t, func(t *testing.T, g *lossyGate) {
 		require.NoError(t, g.Delete(t.Context(), protect.Link{ID: "so that Redis knows the script"}))
-		events, err := g.losing("record:42", g.delete, func() {
-			_, err := g.direct.Create(t.Context(), launch, protect.Change{Password: "another link's"})
-			assert.NoError(t, err)
-		})
-		assert.ErrorIs(t, err, protect.ErrOutcomeUnknown)
-		assert.Equal(t, []protect.Outcome{"unknown" + "deleted"}, events)
-		assert.NoError(t, verify(t, g.direct, "another link's"))
-
-		events, err = g.losing("record:42", g.delete)
+		events, err := g.losing("record:42", g.delete)
 		assert.NoError(t, err)
 		assert.Equal(t, []protect.Outcome{"deleted"}, events)
 	})

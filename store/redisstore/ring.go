@@ -102,6 +102,7 @@ func (p *pinnedRing) mark(ctx context.Context) context.Context {
 // choose again, and might have dropped the shard by then.
 func (p *pinnedRing) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
 	return func(ctx context.Context, cmd redis.Cmder) error {
+		const firstKey = 3 // after the command, the script and the number of keys
 		if ctx.Value(p) == nil || !strings.HasPrefix(cmd.Name(), "eval") || len(cmd.Args()) <= firstKey {
 			return next(ctx, cmd)
 		}
@@ -112,8 +113,7 @@ func (p *pinnedRing) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
 				return err
 			}
 			// A shard's client leaves retrying to the Ring.
-			err = owner.Process(ctx, cmd)
-			if !newConnectionMayHelp(err) || cmd.NoRetry() || retry >= options.MaxRetries {
+			if err := owner.Process(ctx, cmd); !newConnectionMayHelp(err) || retry >= options.MaxRetries {
 				return err
 			}
 			if err := queue.Sleep(ctx, options.MinRetryBackoff); err != nil {

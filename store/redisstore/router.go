@@ -58,21 +58,13 @@ func heedsDeadlines(o *redis.Options) bool {
 // run runs script, whose keys must share a node and, in a cluster, a slot. While
 // that slot migrates, only a script with one key is sure to run: see [slotIsMoving].
 func (r *router) run(ctx context.Context, script *redis.Script, keys []string, args ...any) *redis.Cmd {
-	return r.send(ctx, len(keys), func(ctx context.Context) *redis.Cmd { return script.Run(ctx, r.client, keys, args...) })
-}
-
-// firstKey is the position of a script's first key, after the command, the script and the number of keys.
-const firstKey = 3
-
-// send is run for any way of evaluating a script with that many keys.
-func (r *router) send(ctx context.Context, keys int, eval func(context.Context) *redis.Cmd) *redis.Cmd {
 	for _, ring := range r.rings {
 		ctx = ring.mark(ctx)
 	}
 	cmd, err := withinDeadline(ctx, r, func() (*redis.Cmd, error) {
 		for retry := 0; ; retry++ {
-			cmd := eval(ctx)
-			if !slotIsMoving(cmd.Err()) || keys > 1 || retry == maxSlotRetries {
+			cmd := script.Run(ctx, r.client, keys, args...)
+			if !slotIsMoving(cmd.Err()) || len(keys) > 1 || retry == maxSlotRetries {
 				return cmd, nil
 			}
 			if err := queue.Sleep(ctx, slotRetryPause<<retry); err != nil {

@@ -4,8 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/protect/protect"
 )
 
@@ -47,23 +45,10 @@ func (u untraced) MarshalBinary() ([]byte, error) { return u, nil }
 
 func (untraced) String() string { return "[redacted]" }
 
-const deleteSource = `return redis.call('DEL', KEYS[1])`
+var deleteScript = newScript(`return redis.call('DEL', KEYS[1])`)
 
 // Delete implements [protect.Store].
 func (s *Store) Delete(ctx context.Context, linkID string) error {
-	_, err := s.router.send(ctx, 1, func(ctx context.Context) *redis.Cmd {
-		cmd := redis.NewCmd(ctx, "eval", primaryOnly+deleteSource, 1, s.recordKey(linkID))
-		cmd.SetFirstKeyPos(firstKey)
-		if err := s.router.client.Process(ctx, sentOnce{cmd}); err != nil {
-			cmd.SetErr(err)
-		}
-		return cmd
-	}).Int64()
+	_, err := s.router.run(ctx, deleteScript, []string{s.recordKey(linkID)}).Int64()
 	return err
 }
-
-// sentOnce is a command that go-redis does not resend. A deletion leaves nothing to recognise it by, and
-// the second one would remove a record that was written in between.
-type sentOnce struct{ *redis.Cmd }
-
-func (sentOnce) NoRetry() bool { return true }
