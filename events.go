@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/protect/protect/internal/queue"
 )
 
 // Outcome says what an [Event] records. Later releases may add more.
@@ -133,7 +135,7 @@ func (a *audit) emit(ctx context.Context, e Event) {
 	// The hook may keep the event, and some frameworks reuse a request's memory.
 	e.Link = Link{ID: strings.Clone(e.Link.ID), Domain: strings.Clone(e.Link.Domain), Code: strings.Clone(e.Link.Code)}
 	e.Client.UserAgent = strings.Clone(e.Client.UserAgent)
-	a.onEvent(ctx, e)
+	a.onEvent(queue.WithoutWaitLimit(ctx), e)
 }
 
 func (a *audit) logEvent(ctx context.Context, e *Event) {

@@ -49,9 +49,8 @@ type Config struct {
 	// HashEveryTime turns off the five-minute memory of a right secret, which
 	// spares a crowd one slow hash each. See docs/security.md for the trade-off.
 	HashEveryTime bool
-	// QueueTimeout is how long after its start an attempt may still wait behind
-	// others, in all queues together. It never cuts short a call that has begun.
-	// Default 10 seconds.
+	// QueueTimeout is how long an attempt waits behind others, in all queues
+	// together. It never cuts short a call that has begun. Default 10 seconds.
 	QueueTimeout time.Duration
 	// BackendTimeout is the deadline of each call to Store or Limiter. Default
 	// 2 seconds. Time spent in the gate's own queues is not part of it.

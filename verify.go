@@ -229,6 +229,9 @@ func (g *Gate) upgradeHash(ctx context.Context, c *comparison) {
 	if err != nil {
 		return
 	}
+	// The races that this write may lose count as the attempt's waiting.
+	_, waited := g.waiting.withQueueTimeout(ctx)
+	defer waited()
 	_, _ = g.records.rewrite(ctx, link, byVisitor, func(r *Record) ([]Event, error) {
 		if r.secretHash() != oldHash {
 			return nil, errNoWrite // the owner has set a new secret, or another visitor has upgraded this one

@@ -85,7 +85,7 @@ func (w *waiting) forAttempt(ctx context.Context) context.Context {
 }
 
 // withQueueTimeout returns a context to wait under. No call to the store or the limiter gets it.
-func (w *waiting) withQueueTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
+func (w *waiting) withQueueTimeout(ctx context.Context) (context.Context, func()) {
 	return queue.ForWait(ctx, w.queueTimeout)
 }
 
@@ -145,11 +145,8 @@ type endWrite func(error)
 
 // toWrite waits before one try at reading a record and writing it back.
 func (w *waiting) toWrite(ctx context.Context, link Link, by queue.Priority, lostRaces int) (endWrite, error) {
-	if lostRaces > 0 && by == byVisitor && queue.WaitedOut(ctx) {
-		return nil, gaveUpWaiting(context.DeadlineExceeded)
-	}
 	if by == byVisitor {
-		return w.toWriteAsVisitor(ctx, link)
+		return w.toWriteAsVisitor(ctx, link, lostRaces)
 	}
 	// An owner never queues. After a lost race, a random pause keeps two owners from colliding again.
 	if lostRaces > 0 {
@@ -165,9 +162,12 @@ func (w *waiting) toWrite(ctx context.Context, link Link, by queue.Priority, los
 //
 // Visitors write when they use an invite. Without the gap, a stream of them would change the
 // record between every read and write of the owner's, who could then never withdraw that invite.
-func (w *waiting) toWriteAsVisitor(ctx context.Context, link Link) (endWrite, error) {
+func (w *waiting) toWriteAsVisitor(ctx context.Context, link Link, lostRaces int) (endWrite, error) {
 	ctx, cancel := w.withQueueTimeout(ctx)
 	defer cancel()
+	if err := ctx.Err(); err != nil && lostRaces > 0 {
+		return nil, gaveUpWaiting(err) // trying again is waiting too, even if the slot is free
+	}
 	slot, err := w.acquire(ctx, queue.Limit{Kind: "visitors' writes", Key: link.ID, Size: 1})
 	if err != nil {
 		return nil, err

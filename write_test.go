@@ -166,3 +166,15 @@ func TestAllOfAnAttemptsWaitsShareOneQueueTimeout(t *testing.T) {
 		assert.NoError(t, errs[2], "it had time left")
 	})
 }
+
+func TestSlowHookTakesNothingFromAnAttemptsWait(t *testing.T) {
+	withRig(t, protect.Config{QueueTimeout: time.Second}, func(t *testing.T, r *rig) {
+		slow := attempt(r.invite(protect.Invite{}).Token, 0)
+		slow.BeforeUse = new(func(protect.Invite) error { return pause(t.Context(), 2*time.Second) })
+		r.store.Before("Put", takes(10*time.Millisecond))
+		assert.Equal(t, 10, count(start(10, func(int) error {
+			_, err := r.AcceptInvite(t.Context(), launch, slow)
+			return err
+		})(), nil))
+	})
+}

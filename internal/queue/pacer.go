@@ -90,7 +90,7 @@ func (p *Pacer) acquire(caller context.Context, key string, priority Priority) (
 		return slots, nil
 	}
 	if priority == Urgent {
-		caller = withoutWaitLimit(caller) // it finishes what an earlier call began
+		caller = WithoutWaitLimit(caller) // it finishes what an earlier call began
 	}
 	ctx, cancel := ForWait(caller, p.MaxWait)
 	defer cancel()
