@@ -22,7 +22,7 @@ var (
 	ErrUnavailable = errors.New("protect: unavailable")
 	// ErrNoRecord is the ErrUnavailable of a link that has no record under
 	// [Config.RequireRecord]. Waiting will not help: its owner must give it a secret
-	// or make it public, as [Gate.Create] does.
+	// or make it public, with [Gate.Protect] or [Gate.Unprotect].
 	ErrNoRecord = fmt.Errorf("%w: the link has no record, and Config.RequireRecord is set", ErrUnavailable)
 	// ErrOutcomeUnknown is the ErrUnavailable of a change that may have been made:
 	// the store did not confirm it, and reading the record did not settle the matter.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/netip"
+	"runtime"
 	"strings"
 	"time"
 	"unicode"
@@ -174,7 +175,10 @@ func (a *audit) logEvent(ctx context.Context, e *Event) {
 	if e.Intended != "" {
 		attrs = append(attrs, slog.String("intended", string(e.Intended)))
 	}
-	line := slog.NewRecord(e.Time, slog.LevelInfo, "protect: audit", 0)
+	// The line has the event's time, which slog.Logger would not give it.
+	var source [1]uintptr
+	runtime.Callers(1, source[:])
+	line := slog.NewRecord(e.Time, slog.LevelInfo, "protect: audit", source[0])
 	line.AddAttrs(attrs...)
 	_ = logger.Handler().Handle(ctx, line) // as slog.Logger ignores it
 }

@@ -108,6 +108,7 @@ type use struct {
 type useResult struct {
 	invite       Invite    // as this use left it
 	claimedUntil time.Time // see checkInvite
+	spentAt      time.Time
 	err          error
 }
 
@@ -142,6 +143,7 @@ func (g *Gate) useInvite(
 		result.invite = used.invite
 	}
 	result.notAfter = used.claimedUntil
+	result.spentAt = used.spentAt
 	result.repeat = used.isRepeat()
 	return result, used.err
 }
@@ -213,8 +215,21 @@ func (g *Gate) spendUses(ctx context.Context, uses []use) error {
 		}
 		return nil, nil
 	})
-	return err
+	if !errors.Is(err, ErrOutcomeUnknown) {
+		return err
+	}
+	for i := range uses {
+		if result := &uses[i].result; result.spentAt.IsZero() {
+			*result = useResult{err: errBatchUnknown}
+		} else {
+			result.err = err
+		}
+	}
+	return nil
 }
+
+// errBatchUnknown is for a use that was not written, and whose result depends on one that may have been.
+var errBatchUnknown = fmt.Errorf("%w: another visitor's use could not be confirmed", ErrUnavailable)
 
 // spendUse counts one use in the record, if the visitor needs one and the invite has one left. It
 // also stores the visitor's claim, for as long as their unlock will last.
@@ -243,5 +258,5 @@ func (r *Record) spendUse(u *use, unlockDuration time.Duration) useResult {
 		unlockEnds = min(unlockEnds, stored.Expires) // as the cookie does, even if the invite is extended
 	}
 	r.claims = r.claims.With(&stored, string(u.claim), unlockEnds)
-	return useResult{invite: inviteOf(stored)}
+	return useResult{invite: inviteOf(stored), spentAt: now}
 }

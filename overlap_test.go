@@ -153,7 +153,7 @@ func (l ledger) after(e protect.Event) ledger {
 	case protect.OutcomeWithdrawn:
 		delete(l.uses, e.Invite.ID)
 	case protect.OutcomeCorrect:
-		if _, exists := l.uses[e.Invite.ID]; exists {
+		if e.Invite.ID != "" {
 			l.uses[e.Invite.ID]++
 		}
 	}

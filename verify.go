@@ -76,6 +76,8 @@ type attemptResult struct {
 	notAfter time.Time
 	// repeat means that the visitor's claim had already spent a use, so this attempt spent none.
 	repeat bool
+	// spentAt is when a use was counted, which puts its event in order with the link's changes.
+	spentAt time.Time
 }
 
 // trySecret makes an attempt with a typed password or PIN. No other function compares what a
@@ -119,7 +121,14 @@ func (g *Gate) runAttempt(
 	if result.status.Type == TypeNone || result.repeat {
 		return result, err
 	}
-	e := Event{Outcome: outcomeOf(err), Link: link, Channel: attempt.Channel, Client: attempt.Client, Invite: result.invite}
+	e := Event{
+		Time:    result.spentAt,
+		Outcome: outcomeOf(err),
+		Link:    link,
+		Channel: attempt.Channel,
+		Client:  attempt.Client,
+		Invite:  result.invite,
+	}
 	if e.Outcome == OutcomeUnknown {
 		e.Intended = OutcomeCorrect // the invite was right, and its use may have been spent
 	}

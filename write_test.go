@@ -178,3 +178,17 @@ func TestSlowHookTakesNothingFromAnAttemptsWait(t *testing.T) {
 		})(), nil))
 	})
 }
+
+func TestOnlyAUseThatWasSentIsUnknown(t *testing.T) {
+	withRig(t, protect.Config{}, func(t *testing.T, r *rig) {
+		invite := r.invite(protect.Invite{MaxUses: 1})
+		r.trail.take()
+		r.store.Before("Put", hangs)
+		errs := start(5, func(int) error { return r.accept(invite) })()
+		assert.Equal(t, 5, count(errs, protect.ErrUnavailable))
+		assert.Equal(t, r.store.Calls("Put")-2, count(errs, protect.ErrOutcomeUnknown), "one for each batch")
+		for _, e := range r.trail.take() {
+			assert.Equal(t, e.Outcome == protect.OutcomeUnknown, e.Invite.Uses == 1)
+		}
+	})
+}
