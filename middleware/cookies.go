@@ -97,21 +97,28 @@ func (j *cookieJar) unjoin(lines []string) []string {
 	var unjoined []string
 	for pair := range pairs(lines) {
 		var theirs []string
+		afterOurs := false
 		for part := range strings.SplitSeq(pair, ",") {
-			if cookie := strings.TrimLeft(part, " "); j.owns(cookie) {
+			switch cookie := strings.TrimLeft(part, " "); {
+			case j.owns(cookie):
 				unjoined = append(unjoined, cookie)
-			} else {
+				afterOurs = true
+			case afterOurs && len(theirs) == 0 && hasTrustedPrefix(cookie):
+				// With ours gone from in front of it, it would pass for a cookie that no sibling can set.
+			default:
 				theirs = append(theirs, part)
 			}
 		}
-		rest := strings.TrimSpace(strings.Join(theirs, ","))
-		// Taking ours off the front must not make a __Host- or __Secure- cookie of what followed it.
-		couldBeForged := strings.HasPrefix(rest, "__") && !strings.HasPrefix(pair, theirs[0])
-		if rest != "" && !couldBeForged {
-			unjoined = append(unjoined, rest)
+		if len(theirs) > 0 {
+			unjoined = append(unjoined, strings.Join(theirs, ","))
 		}
 	}
 	return unjoined
+}
+
+func hasTrustedPrefix(cookie string) bool {
+	cookie = strings.ToLower(strings.TrimSpace(cookie))
+	return strings.HasPrefix(cookie, "__host-") || strings.HasPrefix(cookie, "__secure-") || strings.HasPrefix(cookie, "__http-")
 }
 
 // pairs yields each "name=value" of a request. Unlike [http.Request.Cookies] it

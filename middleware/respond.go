@@ -20,7 +20,7 @@ func (v *visit) respond(w http.ResponseWriter, d *decision) *handover {
 		v.clearStatus(&h.w)
 		return h
 	case navigate:
-		web.Navigate(h.w.ResponseWriter, v.r)
+		v.navigate(&h.w)
 	case redirectBack:
 		query := v.carryAcross(&h.w, d)
 		v.redirectBack(&h.w, query)
@@ -30,6 +30,15 @@ func (v *visit) respond(w http.ResponseWriter, d *decision) *handover {
 		v.refuse(&h.w, &h.r, web.From(d.refusal))
 	}
 	return nil
+}
+
+func (v *visit) navigate(w *guardedWriter) {
+	// htmx will reload, with the link itself as its Referer. Without a cookie, that looks like a lost unlock.
+	if web.TellsToReload(v.r) && !v.guard.cookies.browserKeeps(v.cookies) {
+		name := v.guard.cookieName(v.r, v.guard.cookies.pageName)
+		w.Header().Add("Set-Cookie", v.guard.cookieLine(v.r, name, noClaim, 0))
+	}
+	web.Navigate(w.ResponseWriter, v.r)
 }
 
 // carryAcross makes sure that the GET which follows a form's redirect gets in too. It returns the

@@ -44,8 +44,9 @@ func TestAccessLinkOpensOnlyForAPerson(t *testing.T) {
 }
 
 var (
-	turboLoad = []string{"X-Turbo-Request-Id", "1", "Accept", "text/html, application/xhtml+xml"}
-	htmxLoad  = []string{"HX-Boosted", "true", "Accept", "*/*"}
+	turboLoad      = []string{"X-Turbo-Request-Id", "1", "Accept", "text/html, application/xhtml+xml"}
+	turboAfterForm = []string{"X-Turbo-Request-Id", "1", "Accept", "text/vnd.turbo-stream.html, text/html, application/xhtml+xml"}
+	htmxLoad       = []string{"HX-Boosted", "true", "Accept", "*/*"}
 )
 
 func TestFetchInPlaceOfANavigationIsToldToNavigate(t *testing.T) {
@@ -53,7 +54,7 @@ func TestFetchInPlaceOfANavigationIsToldToNavigate(t *testing.T) {
 	s.protect(`/other.example`, protect.Protection{Password: password})
 	s.protect(`\other.example`, protect.Protection{Password: password})
 	*events = 0
-	for _, headers := range [][]string{turboLoad, htmxLoad} {
+	for _, headers := range [][]string{turboLoad, turboAfterForm, htmxLoad} {
 		got := s.get(accessLink, headers...)
 		assert.Equal(t, 200, got.Status)
 		assert.Equal(t, "no-store", got.Header.Get("Cache-Control"))
@@ -82,7 +83,6 @@ func TestOtherFetchesOfTurboAndHtmxAreOrdinaryRequests(t *testing.T) {
 	for _, headers := range [][]string{
 		{"X-Turbo-Request-Id", "1", "Accept", "application/json"},
 		{"X-Turbo-Request-Id", "1", "Accept", "*/*"},
-		{"X-Turbo-Request-Id", "1", "Accept", "text/vnd.turbo-stream.html, text/html"},
 		append([]string{"Turbo-Frame", "preview"}, turboLoad...),
 		{"HX-Boosted", "true", "Accept", "application/json"},
 		{"HX-Request", "true", "Accept", "*/*"},
@@ -123,6 +123,8 @@ func TestHeadersMeanTheSameHoweverTheyAreSplitOrJoined(t *testing.T) {
 		"first=1, " + ours + ", last=2":         "first=1, last=2",
 		ours + ",list=a,b,c=d; pl_~page=1":      "list=a,b,c=d",
 		"list=a,b,c=d; x=1, y=2,__Host-" + ours: "list=a,b,c=d; x=1, y=2",
+		ours + ", __stripe_mid=x, session=abc":  "__stripe_mid=x, session=abc",
+		ours + ", __Host-session=x, theme=dark": "theme=dark",
 		// A sibling domain can set these values, and must not get a __Host- cookie out of them.
 		ours + "; x=1,pl_~page=1,__Host-session=forged": "x=1,__Host-session=forged",
 		ours + "; pl_~page=1, __host-session=forged":    "",

@@ -80,6 +80,7 @@ func TestLinkFollowedUnderTurboOrHtmx(t *testing.T) {
 
 				follow("#plain")
 				u.sees("This link needs a password")
+				assert.NotContains(t, u.text("main"), "wasn’t kept")
 				assert.Equal(t, "/s/a#part", u.value("location.pathname + location.hash"))
 				u.value("setTimeout(() => history.back())")
 				u.until(`location.pathname == "/s/home" && document.querySelector("#plain")`)

@@ -16,20 +16,28 @@ func FetchedInPlaceOfNavigation(r *http.Request) bool {
 	if r.Method != http.MethodGet {
 		return false
 	}
-	wantsPage := func() bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
 	switch {
-	case len(r.Header[reloadHeader]) > 0:
+	case TellsToReload(r):
 		return true
 	case len(r.Header["Hx-Boosted"]) > 0:
-		return wantsPage() || r.Header.Get("Accept") == "*/*"
+		return wantsPage(r) || r.Header.Get("Accept") == "*/*"
 	case len(r.Header["X-Turbo-Request-Id"]) > 0:
-		return wantsPage() && len(r.Header["Turbo-Frame"]) == 0
+		return wantsPage(r) && len(r.Header["Turbo-Frame"]) == 0
 	}
 	return false
 }
 
+// wantsPage allows for the type that Turbo puts first when it follows a form's redirect.
+func wantsPage(r *http.Request) bool {
+	accept := strings.TrimPrefix(List(r, "Accept"), "text/vnd.turbo-stream.html,")
+	return strings.HasPrefix(strings.TrimSpace(accept), "text/html")
+}
+
 // reloadHeader marks the second of htmx's two requests.
 const reloadHeader = "Protect-Reload"
+
+// TellsToReload reports whether the response of Navigate is that second one.
+func TellsToReload(r *http.Request) bool { return len(r.Header[reloadHeader]) > 0 }
 
 // Turbo reads the head of this page, and htmx the body.
 const navigatePage = `<!doctype html><head><meta name="turbo-visit-control" content="reload"></head><body>` +
@@ -43,7 +51,7 @@ func Navigate(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
 	NoStore(h)
 	h.Set("Content-Type", "text/html; charset=utf-8")
-	if len(r.Header[reloadHeader]) > 0 {
+	if TellsToReload(r) {
 		h.Set("HX-Refresh", "true")
 		return
 	}

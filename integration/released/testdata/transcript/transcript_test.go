@@ -61,6 +61,7 @@ var workarounds = [][]string{
 	{"X-Turbo-Request-Id: 1", "Accept: text/html, application/xhtml+xml"},
 	{"X-Turbo-Request-Id: 1", "Accept: text/html, application/xhtml+xml", "X-Sec-Purpose: prefetch"},
 	{"X-Turbo-Request-Id: 1", "Accept: text/html, application/xhtml+xml", "Turbo-Frame: preview"},
+	{"X-Turbo-Request-Id: 1", "Accept: text/vnd.turbo-stream.html, text/html, application/xhtml+xml"},
 	{"X-Turbo-Request-Id: 1", "Accept: application/json"},
 	{"HX-Request: true", "HX-Boosted: true", "Accept: */*"},
 	{"HX-Request: true", "HX-Boosted: true", "Accept: application/json"},
