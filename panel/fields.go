@@ -19,12 +19,11 @@ const fieldsForm = "protect"
 // maxHostFormBytes is the most that net/http keeps in memory, so no upload goes to disk on our account.
 const maxHostFormBytes = 32 << 20
 
-// These are names of fields, in their letters alone: see isNamed.
 var (
 	// secretNames are those that the library takes a secret by, here or in a JSON route.
-	secretNames = []string{"secret", "password", "pin", "passwordhash", "pinhash", "urlpass"}
+	secretNames = []string{"secret", "password", "pin", "password_hash", "pin_hash", "url_pass"}
 	// fieldNames adds the other fields that [Panel.Change] reads.
-	fieldNames = append([]string{"protection", "hint", "classification", "protectgenerate"}, secretNames...)
+	fieldNames = append([]string{"protection", "hint", "classification", generateField}, secretNames...)
 )
 
 // FieldOptions adapts [Panel.FieldsWith] to one form.
@@ -95,8 +94,9 @@ func (p *Panel) mayHaveOurFields(r *http.Request) bool {
 	if p.cfg.FieldsOptional {
 		return mayHaveField(r, fieldNames)
 	}
-	// The host's own limit may have cut the form off.
-	return mediaType(r) == "application/x-www-form-urlencoded" && bodyIsUnread(r)
+	// The host may have cut the form off at a limit of its own, or read it as a stream.
+	kind := mediaType(r)
+	return (kind == "application/x-www-form-urlencoded" || kind == "multipart/form-data") && bodyIsUnread(r)
 }
 
 // errGenerated sends a form back to an owner without JavaScript, who has asked for a generated
@@ -224,25 +224,29 @@ func (p *Panel) readKind(r *http.Request, secretField string) (protect.Type, err
 
 // hasStraySecret reports whether a post for a public link may have a secret where it is not read.
 func hasStraySecret(r *http.Request) bool {
-	if r.PostForm.Has("secret") {
-		return fillsAny(r.URL.Query(), secretNames) // the other fields of this form are the host's own
+	posted := maps.Clone(r.PostForm)
+	if posted.Has("secret") {
+		// Beside our fields, these are the host's own, such as an account's.
+		maps.DeleteFunc(posted, func(name string, _ []string) bool { return isNamed(name, []string{"password", "pin"}) })
 	}
-	return mayHaveField(r, secretNames)
+	return fillsAny(posted, secretNames) || hasOutsideForm(r, secretNames)
 }
 
-// mayHaveField reports whether a request could have one of those fields anywhere: in its form, in a
-// body that is no form, in the query or as a file.
+// mayHaveField reports whether a request could have one of those fields anywhere, read or not.
 func mayHaveField(r *http.Request, names []string) bool {
-	if bodyIsUnread(r) || fillsAny(r.PostForm, names) || fillsAny(r.URL.Query(), names) {
-		return true
-	}
 	for name := range r.Form {
 		// curl labels JSON as a form, and all of it is then taken for one field's name.
 		if strings.Contains(name, "{") {
 			return true
 		}
 	}
-	return slices.ContainsFunc(fileNames(r), func(name string) bool { return isNamed(name, names) })
+	return bodyIsUnread(r) || fillsAny(r.PostForm, names) || hasOutsideForm(r, names)
+}
+
+// hasOutsideForm looks in the query and among the files.
+func hasOutsideForm(r *http.Request, names []string) bool {
+	return fillsAny(r.URL.Query(), names) ||
+		slices.ContainsFunc(fileNames(r), func(name string) bool { return isNamed(name, names) })
 }
 
 func bodyIsUnread(r *http.Request) bool {
@@ -265,16 +269,20 @@ func fillsAny(form url.Values, names []string) bool {
 	return false
 }
 
-// isNamed goes by a field's letters and digits alone, in any case. So a byte-order mark, brackets or
-// another way of joining words hides no field.
+// isNamed is not misled by letter case, hyphens, a byte-order mark or other characters that cannot be seen.
+// Of a name such as "link[password][]", it takes the last part.
 func isNamed(field string, names []string) bool {
-	letters := strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
+	field = strings.TrimRight(field, "[]")
+	field = field[strings.LastIndexByte(field, '[')+1:]
+	return slices.Contains(names, strings.Map(func(r rune) rune {
+		switch {
+		case r == '-':
+			return '_'
+		case r <= ' ' || r > '~' && !unicode.IsLetter(r):
+			return -1
 		}
-		return -1
-	}, field)
-	return slices.Contains(names, letters)
+		return unicode.ToLower(r)
+	}, field))
 }
 
 // isFilled looks at every value of a field, as a form may repeat one.

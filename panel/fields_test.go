@@ -86,10 +86,12 @@ func TestOptionalFields(t *testing.T) {
 	p := newOwner(t, panel.Config{FieldsOptional: true}).panel
 	public := protect.Change{Remove: true, Hint: new("")}
 	for form, want := range map[string]protect.Change{
-		"":                         public,
-		"url=x":                    public,
-		"url=x&password=&pin=":     public,
-		"client_secret=x&pinned=1": public,
+		"":                           public,
+		"url=x":                      public,
+		"url=x&password=&pin=":       public,
+		"url=x&_secret=csrf":         public,
+		"protection=none&utm[{a}]=1": public,
+		"client_secret=x&pinned=1":   public,
 		"protection=none&secret=&password=my+account": public,
 		"url=x&password=hunter2":                      {Password: "hunter2", Hint: new("")},
 		"url=x&pin=0042&hint=Age":                     {PIN: "0042", Hint: new("Age")},
@@ -120,6 +122,9 @@ func TestOptionalFields(t *testing.T) {
 		"as a file":                                 uploadOf(t, "password", 7, nil),
 		"in capitals":                               postOf(strings.NewReader("Password=hunter2")),
 		"after a byte-order mark":                   postOf(strings.NewReader("\ufeffpassword=hunter2")),
+		"inside a list":                             postOf(strings.NewReader("link[password]=hunter2")),
+		"as a hash, beside our fields":              postOf(strings.NewReader("protection=none&secret=&password_hash=x")),
+		"in capitals, beside our fields":            postOf(strings.NewReader("protection=none&secret=&Secret=hunter2")),
 		"as a list":                                 postOf(strings.NewReader("password[]=hunter2")),
 		"as a hash":                                 postOf(strings.NewReader("url=x&password_hash=x")),
 		"as a PIN's hash, beside Public":            postOf(strings.NewReader("protection=none&pin_hash=x")),
@@ -139,6 +144,13 @@ func TestOptionalFields(t *testing.T) {
 	for _, form := range []string{"url=x&password=a", "url=x&password=hunter2"} {
 		assert.NotContains(t, p.Fields(postOf(strings.NewReader(form))), `value="none" required checked`, form)
 	}
+}
+
+func TestFormThatTheHostStreamedDoesNotComeBackAsPublic(t *testing.T) {
+	streamed := uploadOf(t, "file", 7, withPIN)
+	_, err := streamed.MultipartReader()
+	require.NoError(t, err)
+	assert.NotContains(t, newOwner(t, panel.Config{}).panel.Fields(streamed), "required checked")
 }
 
 func TestHostCanPreselectAKind(t *testing.T) {
