@@ -128,3 +128,14 @@ func TestKnowingThePasswordRevealsAndAddsNoInvite(t *testing.T) {
 	h.token = ""
 	h.enter(403, invite)
 }
+
+func TestRevokeKeepsInvitesOnlyIfAsked(t *testing.T) {
+	const revoke = "POST /api/links/42/revoke"
+	h := newWholeHost(t, "")
+	guest := h.inviteGuests(`{"names":["Ann"]}`)[0]
+	h.want(200, revoke, `{"keep_invites":true}`)
+	h.want(400, revoke, `keep_invites=true`)
+	h.enter(200, guest)
+	h.want(200, revoke, `anything else`)
+	h.enter(403, guest)
+}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"encoding/json"
 	"net/http"
 	"time"
@@ -131,7 +132,8 @@ func respondWithProtection(w http.ResponseWriter, status protect.Status) error {
 	}{status.Link.ID, Summarize(status), status.SelfManaged})
 }
 
-// Revoke serves POST /api/links/{id}/revoke; see [protect.Gate.Revoke].
+// Revoke serves POST /api/links/{id}/revoke; see [protect.Gate.Revoke]. The
+// invites stay if the body is {"keep_invites": true}.
 func (a *API) Revoke(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.revoke, http.MethodPost)
 }
@@ -141,10 +143,32 @@ func (a *API) revoke(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := a.gate.Revoke(r.Context(), link.Link); err != nil {
+	keep, err := keepsInvites(r)
+	if err != nil {
+		return err
+	}
+	if keep {
+		_, err = a.gate.Update(r.Context(), link.Link, protect.Change{Revoke: true, KeepInvites: true})
+	} else {
+		err = a.gate.Revoke(r.Context(), link.Link)
+	}
+	if err != nil {
 		return err
 	}
 	return respond(w, success{Success: true})
+}
+
+// keepsInvites reads a revocation's body. That may be anything at all, unless it speaks of keeping.
+func keepsInvites(r *http.Request) (bool, error) {
+	body, _ := web.PeekBody(r) // Decode will meet the same error
+	withoutUTF16 := bytes.ReplaceAll(body, []byte{0}, nil)
+	if !bytes.Contains(bytes.ToLower(withoutUTF16), []byte("keep_invites")) {
+		return false, nil
+	}
+	request, err := Decode[struct {
+		KeepInvites bool `json:"keep_invites"`
+	}](r)
+	return request.KeepInvites, err
 }
 
 // GrantAccess serves POST /api/links/{id}/access; see [protect.Gate.GrantAccess].

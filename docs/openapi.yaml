@@ -48,12 +48,15 @@ paths:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
     post:
       operationId: revoke
-      summary: End all cookies, tokens, access links, invites and lockouts
+      summary: End all cookies, tokens, access links and lockouts, and the invites unless they are kept
       security: [{apiKey: []}]
+      requestBody:
+        content: {application/json: {schema: {type: object, properties: {keep_invites: {type: boolean}}}}}
       responses:
         '200':
           description: Done
           content: {application/json: {schema: {$ref: '#/components/schemas/Success'}}}
+        '400': {$ref: '#/components/responses/Refused'}
         '401': {$ref: '#/components/responses/Refused'}
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
