@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -269,20 +270,25 @@ func fillsAny(form url.Values, names []string) bool {
 	return false
 }
 
-// isNamed is not misled by letter case, hyphens, a byte-order mark or other characters that cannot be seen.
-// Of a name such as "link[password][]", it takes the last part.
+// isNamed is not misled by letter case, by punctuation, by a byte-order mark or other characters that
+// cannot be seen, or by a list's brackets, as in "Password[0]". A name such as "user[password]" is the host's own.
 func isNamed(field string, names []string) bool {
-	field = strings.TrimRight(field, "[]")
-	field = field[strings.LastIndexByte(field, '[')+1:]
-	return slices.Contains(names, strings.Map(func(r rune) rune {
-		switch {
-		case r == '-':
-			return '_'
-		case r <= ' ' || r > '~' && !unicode.IsLetter(r):
+	if strings.HasPrefix(field, "_") {
+		return false // a framework's own
+	}
+	letters := lowerLetters(listIndex.ReplaceAllString(field, ""))
+	return slices.ContainsFunc(names, func(name string) bool { return lowerLetters(name) == letters })
+}
+
+var listIndex = regexp.MustCompile(`\[\d*\]$`)
+
+func lowerLetters(text string) string {
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
 			return -1
 		}
 		return unicode.ToLower(r)
-	}, field))
+	}, text)
 }
 
 // isFilled looks at every value of a field, as a form may repeat one.

@@ -122,7 +122,8 @@ func TestOptionalFields(t *testing.T) {
 		"as a file":                                 uploadOf(t, "password", 7, nil),
 		"in capitals":                               postOf(strings.NewReader("Password=hunter2")),
 		"after a byte-order mark":                   postOf(strings.NewReader("\ufeffpassword=hunter2")),
-		"inside a list":                             postOf(strings.NewReader("link[password]=hunter2")),
+		"inside a list":                             postOf(strings.NewReader("password[0]=hunter2")),
+		"in camel case":                             postOf(strings.NewReader("urlPass=hunter2")),
 		"as a hash, beside our fields":              postOf(strings.NewReader("protection=none&secret=&password_hash=x")),
 		"in capitals, beside our fields":            postOf(strings.NewReader("protection=none&secret=&Secret=hunter2")),
 		"as a list":                                 postOf(strings.NewReader("password[]=hunter2")),
@@ -251,4 +252,13 @@ func TestHostThatRequiresASecret(t *testing.T) {
 	assert.True(t, o.status().Protected())
 	require.NoError(t, o.gate.Delete(t.Context(), launch))
 	assert.NotContains(t, o.get(200).html, "public")
+}
+
+func TestHostsNestedFieldsAreItsOwn(t *testing.T) {
+	o := newOwner(t, panel.Config{FieldsOptional: true})
+	for _, form := range []string{"protection=none&secret=&webhook[secret]=abc", "protection=none&user[password]=abc", "quiz[hint]=a"} {
+		change, err := o.panel.Change(postOf(strings.NewReader(form)))
+		require.NoError(t, err, form)
+		assert.True(t, change.Remove, form)
+	}
 }

@@ -238,3 +238,11 @@ func TestListIsMeasuredBeforeItIsFolded(t *testing.T) {
 		}), 50_000.0)
 	}
 }
+
+func TestLaterExpiryAloneGivesNoMoreUses(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	guestPassword := o.submit(200, "invite", "names=Ada&max_uses=1&expires_in=1h").shown("invite-password")
+	require.NoError(t, o.try(guestPassword))
+	o.post(200, o.get(200).forms("extend", "expires_in=168h")[1])
+	assert.ErrorIs(t, o.try(guestPassword), protect.ErrInviteUsedUp)
+}

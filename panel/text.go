@@ -33,6 +33,10 @@ func newText(replaced map[string]string) (text, error) {
 			return nil, fmt.Errorf("panel: Config.Text has %q, which is empty or is not a name in text.json", name)
 		}
 	}
+	// A host's "done.access" is a sentence that leads up to the expiry, which follows the link.
+	if phrase := replaced["done.access"]; phrase != "" {
+		t["done.access.copy"] = phrase
+	}
 	maps.Copy(t, replaced)
 	return t, nil
 }

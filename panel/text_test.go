@@ -119,3 +119,8 @@ func TestNoEnglishIsLeftInAWholeTranslation(t *testing.T) {
 		}
 	}
 }
+
+func TestReleasedPhraseForAnAccessLinkIsStillShown(t *testing.T) {
+	o := newOwner(t, panel.Config{Text: map[string]string{"done.access": "Zugang bis"}})
+	assert.Contains(t, o.submit(200, "access", "").html, "Zugang bis")
+}

@@ -23,7 +23,7 @@ func TestOneTimeGuestOutlastsALeakedPassword(t *testing.T) {
 		owner.open(s.panelURL())
 		owner.fill("#save-secret", "after the leak")
 		owner.follow("#save")
-		owner.sees("Your guests open their own invite once more")
+		owner.sees("invites still work")
 
 		guest.open(s.origin + "/a")
 		guest.sees("If you were invited")
