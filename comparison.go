@@ -17,6 +17,7 @@ type comparison struct {
 	// It is empty if today's rules would refuse the text.
 	folded    Secret
 	spellings []spelling // what to try against the hash, likeliest first
+	unfit     error      // why there are none
 
 	// These are filled in as the attempt goes on.
 

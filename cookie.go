@@ -67,7 +67,7 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 //
 // An invite's token is ErrInvalidToken too, and Redeem neither spends nor audits it. If the
 // invite is live, the error is also [ErrInviteNotAccepted], and [Gate.AcceptInvite] is the way
-// in. Otherwise it is also [ErrInviteUsedUp], [ErrInviteExpired] or [ErrInviteWithdrawn].
+// in. If it is dead, the error is also [ErrInviteUsedUp], [ErrInviteExpired] or [ErrInviteWithdrawn].
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
 	if invites.IsToken(string(token)) {
 		return Pass{}, g.previewInvite(ctx, status.Link, token, client)

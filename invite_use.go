@@ -1,6 +1,7 @@
 package protect
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/protect/protect/internal/backend"
+	"github.com/protect/protect/internal/fold"
 	"github.com/protect/protect/internal/invites"
 )
 
@@ -17,19 +19,17 @@ import (
 // scanners fetch links. Set [Client.Claim], so that a second press does no harm.
 //
 // A dead token is [ErrInvalidToken], and also [ErrInviteUsedUp], [ErrInviteExpired]
-// or [ErrInviteWithdrawn], which a made-up one gets too. What [Gate.Verify] asks of
-// a direct caller holds here too.
+// or [ErrInviteWithdrawn], which a made-up one gets too. A miscopied token of an
+// invite that exists is ErrInvalidToken alone. What [Gate.Verify] asks of a direct
+// caller holds here too.
 func (g *Gate) AcceptInvite(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	ctx = g.waiting.forAttempt(ctx)
 	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {
 		if err := g.guessLimits.throttle(attempt.Client); err != nil {
 			return Invite{}, err
 		}
-		stored, found := record.invites.ByToken(string(attempt.Secret))
-		if !found {
-			return Invite{}, ErrInviteWithdrawn
-		}
-		return inviteOf(stored), nil
+		stored, err := record.inviteByToken(attempt.Secret)
+		return inviteOf(stored), err
 	})
 	if isDeadInvite(err) {
 		return Pass{}, invalidToken(err)
@@ -47,14 +47,27 @@ func (g *Gate) previewInvite(ctx context.Context, link Link, token Secret, clien
 	if err != nil {
 		return err
 	}
-	stored, found := record.invites.ByToken(string(token))
-	if !found {
-		return invalidToken(ErrInviteWithdrawn)
+	stored, err := record.inviteByToken(token)
+	if err == nil {
+		_, err = record.checkInvite(&stored, client.Claim)
 	}
-	if _, err := record.checkInvite(&stored, client.Claim); err != nil {
-		return invalidToken(err)
+	if errors.Is(err, errMiscopiedToken) {
+		return err
 	}
-	return invalidToken(ErrInviteNotAccepted)
+	return invalidToken(cmp.Or(err, ErrInviteNotAccepted))
+}
+
+var errMiscopiedToken = fmt.Errorf("%w: it was copied wrongly", ErrInvalidToken)
+
+func (r *Record) inviteByToken(token Secret) (invites.Stored, error) {
+	stored, found := r.invites.ByToken(string(token))
+	switch {
+	case found:
+		return stored, nil
+	case r.invites.IsNamedBy(string(token)):
+		return invites.Stored{}, errMiscopiedToken
+	}
+	return invites.Stored{}, ErrInviteWithdrawn
 }
 
 // invalidToken wraps the reason, so that a host which knows nothing of invites sees a familiar error.
@@ -64,15 +77,17 @@ func isDeadInvite(err error) bool {
 	return errors.Is(err, ErrInviteUsedUp) || errors.Is(err, ErrInviteExpired) || errors.Is(err, ErrInviteWithdrawn)
 }
 
-func inviteByPassword(record *Record, typed Secret) (Invite, bool) {
+// mayHaveInviteKey compares nothing, and so may be asked before an attempt is reserved.
+func mayHaveInviteKey(record *Record, typed Secret) bool {
+	return record.hasInvites() && len(typed) <= maxSecretBytes && invites.HasKey(fold.Password(string(typed)))
+}
+
+// inviteByKey finds the invite whose password or link is in a typed text.
+func inviteByKey(record *Record, typed Secret) (Invite, bool) {
 	if !record.hasInvites() {
 		return Invite{}, false
 	}
-	password, err := foldSecret("secret", TypePassword, typed)
-	if err != nil {
-		return Invite{}, false
-	}
-	stored, found := record.invites.ByPassword(string(password))
+	stored, found := record.invites.ByKey(fold.Password(string(typed)))
 	return inviteOf(stored), found
 }
 

@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/protect/protect/internal/fold"
+	"github.com/protect/protect/internal/invites"
 )
 
 const (
@@ -53,7 +54,7 @@ func GeneratePassword() Secret { return passwordFrom(rand.Reader) }
 func passwordFrom(random io.Reader) Secret {
 	groups := make([]string, 4)
 	for i := range groups {
-		groups[i] = randomText(random, "23456789abcdefghjkmnpqrstuvwxyz", 4)
+		groups[i] = randomText(random, invites.PasswordAlphabet, 4)
 	}
 	return Secret(strings.Join(groups, "-"))
 }

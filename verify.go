@@ -40,7 +40,8 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 // Verify checks an attempt under the guess limits, audits it, and returns an
 // unlock cookie. It fails with [ErrWrongSecret], a [*LimitError], an
 // [*InputError] for text that cannot be a secret, [ErrUnprotected] or
-// [ErrUnavailable]. An invite's password is right too, and spends a use.
+// [ErrUnavailable]. An invite's password or link is right too, whatever text
+// surrounds it, and spends a use.
 //
 // Verify reads the record afresh, and the link may have been deleted, or its ID
 // reused, since you looked it up. So a direct caller must:
@@ -86,8 +87,10 @@ func (g *Gate) trySecret(ctx context.Context, link Link, attempt Attempt, kinds 
 	ctx = g.waiting.forAttempt(ctx)
 	var c comparison
 	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {
-		if err := c.prepare(link, record, attempt.Secret); err != nil {
-			return Invite{}, err
+		// A text that cannot be the link's secret, such as a spreadsheet's row, may still have an invite's key.
+		c.unfit = c.prepare(link, record, attempt.Secret)
+		if c.unfit != nil && !mayHaveInviteKey(record, attempt.Secret) {
+			return Invite{}, c.unfit
 		}
 		return g.compareUnderLimits(ctx, &c, attempt, kinds)
 	})
@@ -213,15 +216,18 @@ func (g *Gate) compareUnderLimits(
 	return invite, compareErr
 }
 
-// compare returns nil only for the link's own secret or, if kinds allows it, an invite's password.
+// compare returns nil only for the link's own secret or, if kinds allows it, an invite's key.
 //
-// Missing the invites' passwords does not by itself count as a wrong guess. They have 79 random bits,
+// Missing the invites' keys does not by itself count as a wrong guess. They have 79 or more random bits,
 // and counting it would charge a visitor with the link's own secret for a fault that comes next.
 func (g *Gate) compare(ctx context.Context, c *comparison, typed Secret, kinds secretKinds) (Invite, error) {
 	if kinds == ownSecretOrInvite {
-		if invite, found := inviteByPassword(&c.record, typed); found {
+		if invite, found := inviteByKey(&c.record, typed); found {
 			return invite, nil
 		}
+	}
+	if c.unfit != nil {
+		return Invite{}, c.unfit
 	}
 	return Invite{}, g.hashing.compare(ctx, byVisitor, c)
 }

@@ -78,11 +78,16 @@ var (
 	officeAgent = regexp.MustCompile(
 		`Microsoft Office|ms-office|MSOffice|Microsoft[ -](Word|Excel|PowerPoint|Outlook|OneNote|WebDAV)`)
 	// These bots build a chat's preview card, and only from a 200. Apple's Messages and Signal
-	// use names from this list.
+	// use names from this list. Many apps also put their name into the agent of their built-in browser
+	// or desktop program, so a name that does not say "bot" or the like must begin the agent.
 	previewAgent = regexp.MustCompile(`(?i)Slackbot|Slack-ImgProxy|Twitterbot|facebookexternalhit|Facebot|` +
-		`LinkedInBot|Discordbot|TelegramBot|^WhatsApp/|SkypeUriPreview|MicrosoftPreview|Mattermost-Bot|` +
+		`LinkedInBot|Discordbot|TelegramBot|SkypeUriPreview|MicrosoftPreview|Mattermost-Bot|` +
 		`Mastodon/|Cardyb|redditbot|Pinterestbot|Iframely|Embedly|kakaotalk-scrap|line-poker|` +
-		`Snap URL Preview|vkShare|Synapse \(bot|ZulipURLPreview|GoogleMessages|Google-PageRenderer`)
+		`Snap ?URL ?Preview|vkShare|Synapse \(bot|ZulipURLPreview|GoogleMessages|Google-PageRenderer|` +
+		`Link ?Preview|PreviewBot|Unfurl|BingPreview|Google Web Preview|Meta-(External|WebIndexer)|OpenGraph\.io|` +
+		`SteamChatURLLookup|VKRobot|OdklBot|Linespider|GroupMeBot|KeybaseBot|SummalyBot|DingTalkBot|PeekBot|` +
+		`TikTokSpider|Quora-Bot|Xing Bot|FlipboardProxy|RichLinkBot|MetaTagFetcher|Forum Onebox|CodaBot|LoomlyBot|` +
+		`^(WhatsApp|Viber)($|/)|^(Friendica|Lemmy|Bluesky|Notion|Tumblr|Hatena)\b`)
 )
 
 func agentMatches(r *http.Request, pattern *regexp.Regexp) bool {

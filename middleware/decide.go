@@ -103,7 +103,7 @@ func (v *visit) findEvidence() evidence {
 	}
 
 	// 2. The button on an invite's page. A token that was cut short is not tried, but explained.
-	if v.pressesInvite() && v.query.tokenIsTruncated() {
+	if v.pressesInvite() && !isWhole(v.query.token) {
 		return v.redeemToken()
 	}
 	if v.pressesInvite() {
@@ -239,7 +239,7 @@ func (v *visit) reasonWithoutToken() error {
 
 func (v *visit) reasonForToken(err error) error {
 	switch {
-	case v.query.tokenIsTruncated():
+	case !isWhole(v.query.token), v.inviteIsMiscopied(err):
 		return errTruncatedToken
 	case errors.Is(err, protect.ErrInviteNotAccepted):
 		return errInviteWaits
@@ -263,7 +263,16 @@ func (v *visit) acceptInvite() evidence {
 	const inForm = true
 	attempt := v.newAttempt(v.query.token, protect.ChannelInvite, inForm)
 	pass, err := v.guard.gate.AcceptInvite(v.r.Context(), v.status.Link, attempt)
+	if v.inviteIsMiscopied(err) {
+		return evidence{refusal: errTruncatedToken}
+	}
 	return evidenceFrom(pass, err, protect.ChannelInvite)
+}
+
+// inviteIsMiscopied reports whether the gate has refused an invite's token, and found no fault with the invite.
+func (v *visit) inviteIsMiscopied(err error) bool {
+	isRefused := web.From(err) == web.BadToken && !errors.Is(err, protect.ErrInviteNotAccepted)
+	return isRefused && invites.IsToken(string(v.query.token))
 }
 
 // submitForm tries the password or PIN in a form.

@@ -22,10 +22,12 @@ const (
 )
 
 // nestedToken finds a link, however it is escaped, inside another page's address.
-var nestedToken = regexp.MustCompile(`protect\S{1,5}(access|ticket)(=|%|-3D)\S{20}`)
+var nestedToken = regexp.MustCompile(`(?i)protect\S{0,5}(access|ticket)(=|%|-3D)\S{20}`)
 
-// mayHaveToken is a quick test for any of our parameters, however it is escaped.
-func mayHaveToken(text string) bool { return text != "" && strings.Contains(text, "protect") }
+// mayHaveToken is a quick test for any of our parameters, however it is escaped or was retyped.
+func mayHaveToken(text string) bool {
+	return text != "" && (strings.Contains(text, "rotect") || strings.Contains(text, "ROTECT"))
+}
 
 // stripReferer removes our parameters from Referer, and reports whether there were any.
 func stripReferer(h http.Header) bool {
@@ -84,15 +86,19 @@ func splitOffTokens(query string) (split splitQuery) {
 	return split
 }
 
+// retypedName is what a person or a text message makes of [protect.AccessParameter]. It could be the
+// host's own, so it counts only before a whole token.
+var retypedName = regexp.MustCompile(`(?i)^protect[^a-z0-9]{0,2}access$`)
+
 // take keeps the value of a "name=value" that is ours, and reports whether it was.
 func (split *splitQuery) take(pair string) bool {
 	name, value := readPair(pair)
-	switch name {
-	case protect.AccessParameter:
-		split.token = mendToken(value)
-	case ticketParameter:
+	switch {
+	case name == protect.AccessParameter, retypedName.MatchString(name) && isWhole(findToken(value)):
+		split.token = findToken(value)
+	case name == ticketParameter:
 		split.ticket = protect.Secret(value)
-	case backParameter:
+	case name == backParameter:
 		split.back = true
 	default:
 		return false
@@ -101,15 +107,11 @@ func (split *splitQuery) take(pair string) bool {
 	return true
 }
 
-func (split *splitQuery) tokenIsTruncated() bool {
-	return len(split.token) < wholeLength(string(split.token))
-}
-
-func wholeLength(token string) int {
-	if invites.IsToken(token) {
-		return invites.TokenLength
+func isWhole(token protect.Secret) bool {
+	if invites.IsToken(string(token)) {
+		return len(token) >= invites.TokenLength
 	}
-	return signed.TokenLength()
+	return len(token) >= signed.TokenLength()
 }
 
 // readPair undoes what escaping for HTML, Markdown or another URL does to a parameter.
@@ -124,8 +126,18 @@ func readPair(pair string) (name, value string) {
 	return name, value
 }
 
-// mendToken undoes what mail and chat programs do to a token.
-func mendToken(value string) protect.Secret {
+// findToken returns the token in a parameter's value, whole or not.
+func findToken(value string) protect.Secret {
+	access := mendAccessToken(value)
+	if invite := invites.FindToken(value); invite != "" && !signed.LooksSigned(access) {
+		return protect.Secret(invite)
+	}
+	return protect.Secret(access)
+}
+
+// mendAccessToken undoes what mail and chat programs do to one. Unlike an invite's, it has
+// capitals and punctuation of its own, so it cannot be picked out of just any text.
+func mendAccessToken(value string) string {
 	// Quoted-printable writes the "=" before the token as "=3D". No token starts with "3D".
 	token := strings.TrimPrefix(value, "3D")
 
@@ -141,12 +153,12 @@ func mendToken(value string) protect.Secret {
 	if end := strings.IndexFunc(token, isNotInTokens); end >= 0 {
 		token = token[:end]
 	}
-	token = token[:min(len(token), wholeLength(token))]
+	token = token[:min(len(token), signed.TokenLength())]
 
 	if token == "" {
 		return "-" // so that a token which is missing altogether counts as cut short
 	}
-	return protect.Secret(token)
+	return token
 }
 
 func isNotInTokens(r rune) bool {

@@ -17,7 +17,7 @@ func TestOnePressKeepsTheGuestsEvenUnseenOnes(t *testing.T) {
 		seen := o.invite("Seen")
 		form, epoch := o.get(200).form(action, typed), o.status().Epoch()
 		unseen := o.invite("Unseen")
-		assert.Contains(t, o.post(200, form).html, "again")
+		assert.Regexp(t, "invites still work|open their own invite again", o.post(200, form).html)
 		assert.NotEqual(t, epoch, o.status().Epoch())
 		assert.NoError(t, o.try(string(seen.Password)), action)
 		assert.NoError(t, o.try(string(unseen.Password)), action)

@@ -56,7 +56,7 @@ func TestEveryPhraseThatTheCodeNamesExists(t *testing.T) {
 		code, err := os.ReadFile(file)
 		require.NoError(t, err)
 		for _, name := range regexp.MustCompile(`"((?:error|bad|done|reason|invites?|lockouts)\.[a-z.]+)"`).FindAllSubmatch(code, -1) {
-			if file != "text.go" || string(name[1]) == "bad.line" { // that file also lists unused names
+			if !strings.HasPrefix(file, "text") || string(name[1]) == "bad.line" { // those files also have unused names
 				assert.Contains(t, all, string(name[1]), file)
 				named++
 			}

@@ -48,7 +48,7 @@ func Token(id, random string) string { return TokenPrefix + id + random }
 func New(id, name, password, token string) Stored {
 	invite := Stored{ID: id, Name: name}
 	rand.Read(invite.salt[:])
-	invite.password = invite.digest("password", passwordLetters(password))
+	invite.password = invite.digest("password", strings.ReplaceAll(password, "-", ""))
 	invite.token = invite.digest("token", token)
 	return invite
 }
@@ -59,14 +59,6 @@ func (s *Stored) OpensWith(token string) bool { return s.token.equal(s.digest("t
 // digest needs no slow hash, as passwords, tokens and claims are random and too long to search.
 func (s *Stored) digest(purpose, secret string) digest {
 	return sha256.Sum256([]byte("protect/v1/invite-" + purpose + "\x00" + string(s.salt[:]) + secret))
-}
-
-var ungrouped = strings.NewReplacer("-", "", " ", "")
-
-// passwordLetters forgives capitals and any way of grouping. A generated password
-// has its strength in its letters and digits alone.
-func passwordLetters(password string) string {
-	return strings.ToLower(ungrouped.Replace(password))
 }
 
 // IsToken reports whether text is meant as an invite's token, whole or not.

@@ -136,34 +136,6 @@ func (l List) ByID(id string) (Stored, bool) {
 	return decode(l.data()[at.start:at.end]), true
 }
 
-// ByToken finds the invite that a token opens.
-func (l List) ByToken(token string) (Stored, bool) {
-	if len(token) != TokenLength || !IsToken(token) {
-		return Stored{}, false
-	}
-	id := token[len(TokenPrefix):][:IDLength]
-	invite, found := l.ByID(id)
-	if !found || !invite.OpensWith(token) {
-		return Stored{}, false
-	}
-	return invite, true
-}
-
-// ByPassword finds the invite that a typed password opens.
-func (l List) ByPassword(password string) (Stored, bool) {
-	const generatedLetters = 16
-	letters := passwordLetters(password)
-	if len(letters) != generatedLetters {
-		return Stored{}, false
-	}
-	for invite := range l.All() {
-		if invite.password.equal(invite.digest("password", letters)) {
-			return invite, true
-		}
-	}
-	return Stored{}, false
-}
-
 // With returns the list with invite in place of the one that has its ID, or else at the end.
 // The caller keeps the list within [Max], and the name within 65,535 bytes.
 func (l List) With(invite Stored) List {
