@@ -24,6 +24,9 @@ type GuestList struct {
 	// IfEpoch, if set, makes the call fail with [ErrConflict] unless this is still the link's
 	// [Status.Epoch]. So the invites open only the protection that their maker has seen.
 	IfEpoch string
+	// IfNamesAreNew makes the call fail with [ErrConflict] if an invite of the link
+	// has one of the names already, in any letter case.
+	IfNamesAreNew bool
 	// RequestID, if set, makes it safe to send a request twice. Repeating a call
 	// returns the same invites with their keys, less any that were withdrawn, so
 	// pair them with guests by Name and not by position. If all were withdrawn,
@@ -43,11 +46,8 @@ type GuestList struct {
 	IfUsable bool
 }
 
-const (
-	maxInviteName = 100 // characters
-	// minRequestID is the least that [crypto/rand.Text] gives. A shorter one might be guessed, or repeat by chance.
-	minRequestID = 26
-)
+// minRequestID is the least that [crypto/rand.Text] gives. A shorter one might be guessed, or repeat by chance.
+const minRequestID = 26
 
 // CreateInvites adds an invite for each name to a protected link, in one write: all of them or
 // none. It returns them in the order of their names, with their passwords and tokens. Each gets
@@ -98,6 +98,9 @@ func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]
 }
 
 func (r *Record) addInvites(list *GuestList, secrets inviteSecrets) (made []Invite, events []Event, err error) {
+	if list.IfNamesAreNew && r.hasInviteNamed(list.Names) {
+		return nil, nil, ErrConflict
+	}
 	if room := invites.Max - r.invites.IDs().Len(); len(list.Names) > room {
 		return nil, nil, tooManyInvites(room)
 	}
@@ -109,6 +112,14 @@ func (r *Record) addInvites(list *GuestList, secrets inviteSecrets) (made []Invi
 		events = append(events, Event{Outcome: OutcomeInvited, Invite: inviteOf(invite)})
 	}
 	return made, events, nil
+}
+
+func (r *Record) hasInviteNamed(names []string) bool {
+	taken := map[string]bool{}
+	for invite := range r.invites.All() {
+		taken[fold.Caseless(invite.Name)] = true
+	}
+	return slices.ContainsFunc(names, func(name string) bool { return taken[fold.Caseless(name)] })
 }
 
 func (r *Record) replaceInvite(list *GuestList, secrets inviteSecrets) ([]Invite, []Event, error) {
@@ -176,22 +187,22 @@ func (l GuestList) clean() (GuestList, error) {
 }
 
 func cleanInviteName(typed string) (string, error) {
-	if len(typed) > maxInviteName*bytesPerTypedCharacter {
+	if len(typed) > invites.MaxTypedNameBytes {
 		return "", badNameLength()
 	}
-	name, err := cleanText("name", "name", typed, 3*maxInviteName*bytesPerTypedCharacter)
+	name, err := cleanText("name", "name", typed, 3*invites.MaxTypedNameBytes)
 	if err != nil {
 		return "", err
 	}
-	if fold.IsBlank(name) || utf8.RuneCountInString(name) > maxInviteName {
+	if fold.IsBlank(name) || utf8.RuneCountInString(name) > invites.MaxName {
 		return "", badNameLength()
 	}
 	return name, nil
 }
 
 func badNameLength() error {
-	reason := fmt.Sprintf("the invite's name must be 1 to %d characters long", maxInviteName)
-	return &InputError{Field: "name", Reason: reason, Min: 1, Max: maxInviteName}
+	reason := fmt.Sprintf("the invite's name must be 1 to %d characters long", invites.MaxName)
+	return &InputError{Field: "name", Reason: reason, Min: 1, Max: invites.MaxName}
 }
 
 func tooManyInvites(room int) error {

@@ -32,14 +32,16 @@ var actions = map[string]struct {
 
 // result is what the page says after an action.
 type result struct {
-	Phrase string
-	Name   string    // of the invite that was changed
-	Count  int       // of the invites that were
-	Until  time.Time // when an access link ends
+	Phrase    string
+	Name      string    // of the invite that was changed
+	Count     int       // of the invites that were
+	Until     time.Time // when an access link ends
+	Withdrawn protect.Invite
 
 	// The rest is shown once.
 	Key    key
 	Guests []guest
+	List   guestList // that they were read from
 	// Draft is a generated secret for the protection form. It is not saved.
 	Draft protect.Secret
 }

@@ -21,12 +21,20 @@ type guest struct {
 // GuestRows returns the new invites as a spreadsheet takes them from the clipboard: a heading, and then
 // a line for each, with tabs between the cells.
 func (v *view) GuestRows() string {
-	heading := []string{v.text["invite.name"], v.text["invite.link"], v.text["invite.password"], v.text["invite.expires"]}
-	rows := []string{strings.Join(heading, "\t")}
+	heading := v.columnNames(v.Done.List)
+	rows := []string{asRow(heading, v.text["invite.link"], v.text["invite.password"], v.text["invite.expires"])}
 	for _, g := range v.Done.Guests {
-		rows = append(rows, strings.Join([]string{asText(g.Name), g.Address, g.Password, v.expiryCell(g.ExpiresAt)}, "\t"))
+		rows = append(rows, asRow(v.Done.List.cellsOf(g.Invite), g.Address, g.Password, v.expiryCell(g.ExpiresAt)))
 	}
 	return strings.Join(rows, "\n")
+}
+
+func asRow(typed []string, ours ...string) string {
+	var cells []string
+	for _, cell := range typed {
+		cells = append(cells, asText(cell))
+	}
+	return strings.Join(append(cells, ours...), "\t")
 }
 
 // formulaStart matches where a spreadsheet could begin a formula. A quotation mark at the start would be
@@ -34,8 +42,8 @@ func (v *view) GuestRows() string {
 var formulaStart = regexp.MustCompile(`(^)(["=+\-@＝＋－＠])|([,;] ?)("*[=+\-@＝＋－＠])`)
 
 // asText puts an apostrophe, which makes a cell plain text, in front of anything that could be a formula.
-func asText(name string) string {
-	return formulaStart.ReplaceAllString(fold.Line(name), "$1$3'$2$4")
+func asText(cell string) string {
+	return formulaStart.ReplaceAllString(fold.Line(cell), "$1$3'$2$4")
 }
 
 // tagLength is how many characters of an invite's ID tell it from others of the same name.
@@ -43,11 +51,17 @@ const tagLength = 4
 
 // Tag is empty unless another of the link's invites has the same name.
 func (v *view) Tag(invite protect.Invite) string {
-	isNamesake := func(other protect.Invite) bool { return other.Name == invite.Name && other.ID != invite.ID }
-	if !slices.ContainsFunc(v.Invites, isNamesake) {
+	if !v.HasNamesake(invite) {
 		return ""
 	}
 	return "#" + invite.ID[:min(tagLength, len(invite.ID))]
+}
+
+// HasNamesake reports whether another of the link's invites has the same name, in any letter case.
+func (v *view) HasNamesake(invite protect.Invite) bool {
+	return slices.ContainsFunc(v.Invites, func(other protect.Invite) bool {
+		return strings.EqualFold(other.Name, invite.Name) && other.ID != invite.ID
+	})
 }
 
 // inviteGroup is the invites that have been opened, or those that have not.

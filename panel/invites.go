@@ -31,24 +31,35 @@ func (s *request) invite(status protect.Status) (result, error) {
 	if s.shown.digests != nil && s.form.Has("names") {
 		list.RequestID = protect.Secret(s.shown.formID + s.expiryRequested())
 	}
+	if s.form.Has(reviewedField) && s.form.Has("names") {
+		return s.inviteList(list)
+	}
+	return s.inviteAtOnce(list)
+}
 
+// inviteAtOnce is for scripts, whose list has a name on each line and is never shown first.
+func (s *request) inviteAtOnce(list protect.GuestList) (result, error) {
 	var lines []int
 	if s.form.Has("names") {
 		list.Names, lines = parseNames(s.form.Get("names"))
 		if len(list.Names) == 0 {
-			return result{}, badField("names", "bad.names")
+			return result{}, errNoNames
 		}
 	} else {
-		list.Names = []string{s.form.Get("name")} // from a script
+		list.Names = []string{s.form.Get("name")}
 	}
 	made, err := s.panel.gate.CreateInvites(s.r.Context(), s.link.Link, list)
 	if err != nil {
 		return result{}, withLine(err, lines)
 	}
+	return s.showNewInvites(made), nil
+}
+
+func (s *request) showNewInvites(made []protect.Invite) result {
 	if len(made) == 1 {
-		return s.showKeys("done.invite", made), nil
+		return s.showKeys("done.invite", made)
 	}
-	return s.showKeys("done.invites", made), nil
+	return s.showKeys("done.invites", made)
 }
 
 // showKeys is the result of a form that made invites, now or when it was first sent.
@@ -216,7 +227,7 @@ func (s *request) withdraw(status protect.Status) (result, error) {
 		return result{}, err
 	}
 	err = s.panel.gate.WithdrawInvite(s.r.Context(), s.link.Link, invite.ID)
-	return result{Phrase: "done.withdraw", Name: invite.Name}, orNoInvite(err)
+	return result{Phrase: "done.withdraw", Name: invite.Name, Withdrawn: invite}, orNoInvite(err)
 }
 
 // withdrawEnded clears those invites that the page showed as ended, and that still are.

@@ -72,7 +72,7 @@ func TestTryingAgainAfterALostWriteMakesNoSecondSet(t *testing.T) {
 	assert.Equal(t, first, o.post(200, o.post(503, form).form("invite", names("Ada\nBo"))).rows())
 
 	form.Set("expires_in", "1h")
-	assert.NotEqual(t, first, o.post(200, form).rows(), "another expiry is another request")
+	assert.Contains(t, o.post(200, form).html, "invited already", "another expiry is another request")
 }
 
 func TestPastedListIsCleaned(t *testing.T) {
@@ -81,7 +81,6 @@ func TestPastedListIsCleaned(t *testing.T) {
 		want   []string
 	}{
 		"a spreadsheet's column": {"\ufeffAda\t\r\n\r\n  Lee,  Bo \r\n", []string{"Ada", "Lee, Bo"}},
-		"two columns":            {"Ada\tLee\n", []string{"Ada Lee"}},
 		"invisible characters":   {"A\u200bda\u202c\n\u200b\u00a0\n\u3164\n\u202eBo", []string{"Ada", "Bo"}},
 		"other line breaks":      {"Ada\rBo\vCy\u2028Di", []string{"Ada", "Bo", "Cy", "Di"}},
 		"joiners that shape":     {"علی\u200cرضا\n👩\u200d🔬", []string{"علی\u200cرضا", "👩\u200d🔬"}},
@@ -95,7 +94,7 @@ func TestPastedListIsCleaned(t *testing.T) {
 
 func TestNamesakesCanBeToldApart(t *testing.T) {
 	o := newOwner(t, panel.Config{})
-	made := o.submit(200, "invite", names("Ada\nBo\nAda"))
+	made := o.script(200, "do=invite&"+names("Ada\nBo\nADA"))
 	for i, invite := range o.invites() {
 		tagged := invite.Name + "</bdi></b> <small>#" + invite.ID[:4]
 		assert.Equal(t, []int{2, 0, 2}[i], strings.Count(made.html, tagged), "in the result and in the list")
@@ -134,7 +133,7 @@ func TestNoNameBecomesAFormula(t *testing.T) {
 		"\u200b =1": "'=1", "Lee,=1": "Lee,'=1", `Lee; "=1"`: `Lee; '"=1"`, "Lee, Bo-Ra": "Lee, Bo-Ra", "bo@example.com": "bo@example.com",
 	}
 	typed := slices.Sorted(maps.Keys(want))
-	rows := newOwner(t, panel.Config{}).submit(200, "invite", names(strings.Join(typed, "\n"))).rows()
+	rows := newOwner(t, panel.Config{}).script(200, "do=invite&"+names(strings.Join(typed, "\n"))).rows()
 	for i, name := range typed {
 		assert.Equal(t, want[name], rows[i][0])
 	}

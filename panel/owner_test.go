@@ -140,9 +140,10 @@ func (o *owner) submit(status int, action, typed string) page {
 }
 
 var (
-	inputTag  = regexp.MustCompile(`<input [^>]*name="(\w+)"[^>]*>`)
-	valueAttr = regexp.MustCompile(` value="([^"]*)"`)
-	selectTag = regexp.MustCompile(`(?s)<select [^>]*name="(\w+)".*?<option value="([^"]*)" selected`)
+	inputTag    = regexp.MustCompile(`<input [^>]*name="(\w+)"[^>]*>`)
+	valueAttr   = regexp.MustCompile(` value="([^"]*)"`)
+	textareaTag = regexp.MustCompile(`(?s)<textarea [^>]*name="(\w+)"[^>]*>\n(.*?)</textarea>`)
+	selectTag   = regexp.MustCompile(`(?s)<select [^>]*name="(\w+)".*?<option value="([^"]*)" selected`)
 )
 
 // form returns what a browser would send for an action's first form, after the owner has typed into it.
@@ -170,8 +171,17 @@ func valuesIn(markup string) url.Values {
 	form := url.Values{}
 	for _, input := range inputTag.FindAllStringSubmatch(markup, -1) {
 		isChoice := strings.Contains(input[0], `type="radio"`) || strings.Contains(input[0], `type="checkbox"`)
-		if !isChoice || strings.Contains(input[0], " checked") {
-			form.Set(input[1], html.UnescapeString(valueAttr.FindStringSubmatch(input[0])[1]))
+		if isChoice && !strings.Contains(input[0], " checked") {
+			continue
+		}
+		if input[1] != "guest" { // the only field with several values
+			form.Del(input[1])
+		}
+		form.Add(input[1], html.UnescapeString(valueAttr.FindStringSubmatch(input[0])[1]))
+	}
+	for _, area := range textareaTag.FindAllStringSubmatch(markup, -1) {
+		if area[2] != "" {
+			form.Set(area[1], html.UnescapeString(area[2]))
 		}
 	}
 	for _, chosen := range selectTag.FindAllStringSubmatch(markup, -1) {

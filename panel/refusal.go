@@ -36,6 +36,7 @@ var (
 	errUnknown   = refusal{status: http.StatusServiceUnavailable, phrase: "error.unknown"}
 
 	errUnconfirmed = badField("ends", "bad.ends")
+	errNoNames     = badField("names", "bad.names")
 	errNoExpiry    = badField("ttl", "bad.time")
 	errHintReveals = badField("hint", "bad.reveals")
 )

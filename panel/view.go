@@ -121,7 +121,7 @@ func (s *request) newView(err error) *view {
 	if err != nil {
 		v.refusal = s.refuse(err)
 	}
-	if err != nil || s.done.Draft != "" {
+	if err != nil || s.done.Draft != "" || s.done.Phrase == phraseReview {
 		v.posted = s.form.Get(actionField)
 	}
 	if v.posted == "secret" || v.posted == "edit" {
@@ -194,6 +194,9 @@ func (s *request) offers(status protect.Status) offers {
 // DoneSentence says what the action has done.
 func (v *view) DoneSentence() (string, error) {
 	sentence, err := v.Count(v.Done.Phrase, v.Done.Count)
+	if v.HasNamesake(v.Done.Withdrawn) {
+		sentence += " " + v.text["invite.other"]
+	}
 	return withName(sentence, v.Done.Name), err
 }
 

@@ -38,6 +38,9 @@ func Line(text string) string {
 	return line
 }
 
+// Caseless is the same for two names that differ only in letter case, spacing or invisible characters.
+func Caseless(name string) string { return strings.ToLower(strings.ToUpper(NFC(Line(name)))) }
+
 func shapesNeighbours(r rune) bool {
 	const firstTag, lastTag = 0xe0020, 0xe007f
 	return unicode.In(r, unicode.Join_Control, unicode.Variation_Selector) || firstTag <= r && r <= lastTag

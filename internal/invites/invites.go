@@ -21,6 +21,13 @@ const (
 	saltSize      = 16
 )
 
+const (
+	// MaxName is the most characters that a name can have.
+	MaxName = 100
+	// MaxTypedNameBytes bounds the work of normalising one, which can join several characters into one.
+	MaxTypedNameBytes = 16 * MaxName
+)
+
 type digest [sha256.Size]byte
 
 func (d digest) equal(other digest) bool { return subtle.ConstantTimeCompare(d[:], other[:]) == 1 }

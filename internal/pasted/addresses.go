@@ -1,0 +1,111 @@
+package pasted
+
+import (
+	"net/mail"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/protect/protect/internal/fold"
+)
+
+const separators = ",; "
+
+var (
+	// piece is what lies between commas and semicolons, apart from those in quotation marks.
+	piece      = regexp.MustCompile(`(?:"[^"]*"|[^,;])+`)
+	headerName = regexp.MustCompile(`(?i)^(to|cc|bcc) ?:`)
+)
+
+// guestsIn returns the cells of each guest in a record, up to limit. A spreadsheet's row is one guest.
+//
+// In a single cell, a comma or a semicolon separates only where it sets off an e-mail address, so that
+// "Lee, Sam" stays a name. Each address there is a guest, whose name is the text before it.
+func guestsIn(cells []string, limit int) (guests [][]string) {
+	if len(cells) != 1 {
+		return [][]string{cells}
+	}
+	text := fold.Line(cells[0])
+	if strings.Contains(text, "@") {
+		text = headerName.ReplaceAllString(text, "")
+	}
+	read := 0 // how much of the text has been given to guests
+	for _, at := range piece.FindAllStringIndex(text, -1) {
+		address, ok := parseAddress(text[at[0]:at[1]])
+		if !ok {
+			continue
+		}
+		if len(guests) == limit {
+			return guests
+		}
+		name := textCell(text[read:at[0]] + " " + address.Name)
+		guests = append(guests, []string{name, address.Address})
+		read = at[1]
+	}
+
+	after := textCell(text[read:])
+	if len(guests) == 0 {
+		return [][]string{{after}}
+	}
+	last := &guests[len(guests)-1]
+	*last = append(*last, after)
+	return guests
+}
+
+func parseAddress(text string) (*mail.Address, bool) {
+	if !strings.Contains(text, "@") {
+		return nil, false
+	}
+	address, err := mail.ParseAddress(unquoted(strings.TrimSpace(text)))
+	if err != nil {
+		return nil, false
+	}
+	// Otherwise "@" in a name, as in "Ann@home", would make an address of it.
+	domain := address.Address[strings.LastIndexByte(address.Address, '@'):]
+	return address, strings.Contains(domain, ".")
+}
+
+// textCell takes off the separators around a text, and the quotation marks around each of its pieces.
+func textCell(text string) string {
+	return strings.Trim(piece.ReplaceAllStringFunc(text, unquoted), separators)
+}
+
+func unquoted(text string) string {
+	if !strings.HasPrefix(strings.TrimSpace(text), `"`) {
+		return text
+	}
+	if _, cells, ok := readQuoted(strings.TrimSpace(text), '\t'); ok && len(cells) == 1 {
+		return cells[0]
+	}
+	return text
+}
+
+// IsAddress reports whether a cell is an e-mail address and nothing else.
+func IsAddress(cell string) bool {
+	address, ok := parseAddress(cell)
+	return ok && address.Address == cell
+}
+
+// HasAddress reports whether an e-mail address is anywhere in the row.
+func (r Row) HasAddress() bool {
+	return slices.ContainsFunc(strings.Fields(r.Name()), func(word string) bool {
+		_, ok := parseAddress(strings.Trim(word, separators+"()"))
+		return ok
+	})
+}
+
+// alignAddresses moves an address that is alone in its row to the column where other rows have theirs.
+func alignAddresses(rows []Row) {
+	column := 0
+	for _, row := range rows {
+		if at := slices.IndexFunc(row.Cells, IsAddress); at >= 0 && countFilled(row.Cells) > 1 {
+			column = at
+			break
+		}
+	}
+	for i, row := range rows {
+		if address := row.Name(); IsAddress(address) {
+			rows[i].Cells = append(make([]string, column), address)
+		}
+	}
+}
