@@ -28,6 +28,9 @@ type Attempt struct {
 	Inactive bool
 	// WantTicket asks for [Pass.Ticket].
 	WantTicket bool
+	// OnLockout, if set, is told of each lockout that a wrong guess begins, so that a
+	// page need not ask for another try. It is a pointer, as BeforeUse is.
+	OnLockout *func(Lockout) `json:"-"`
 }
 
 // Format implements [fmt.Formatter]. Without it, %s on a struct that points to an
@@ -96,6 +99,9 @@ func (g *Gate) trySecret(ctx context.Context, link Link, attempt Attempt, kinds 
 	})
 	for _, begun := range c.lockouts {
 		g.audit.emit(ctx, Event{Outcome: OutcomeLockedOut, Link: link, Lockout: begun})
+		if attempt.OnLockout != nil {
+			(*attempt.OnLockout)(begun)
+		}
 	}
 	// A host that knows nothing of invites must still recognise a dead one as a refusal.
 	if isDeadInvite(err) {

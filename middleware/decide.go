@@ -3,6 +3,7 @@ package middleware
 import (
 	"errors"
 	"net/http"
+	"time"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/invites"
@@ -51,6 +52,7 @@ const (
 	navigate            // tell a page's script to leave the link to the browser
 	redirectBack        // respond to an unlock form with a 303 to the link
 	showUnlocked        // show the page that says that the link is unlocked
+	reportState         // tell that page's script whether the link is unlocked
 	runHandler
 )
 
@@ -76,6 +78,9 @@ func (v *visit) decide() decision {
 	}
 	if web.FetchedInPlaceOfNavigation(v.r) {
 		return decision{action: navigate}
+	}
+	if v.asksWhetherUnlocked() {
+		return decision{action: reportState, evidence: v.heldPass()}
 	}
 	return v.decideOn(v.findEvidence())
 }
@@ -280,6 +285,10 @@ func (v *visit) submitForm(posted form) evidence {
 	if posted.err != nil {
 		return evidence{refusal: posted.err, fromForm: true}
 	}
+	// The page that says "unlocked" has only a button, and that unlock has ended since.
+	if v.fromPage && !posted.hasSecret() {
+		return evidence{refusal: errLocked, fromForm: true}
+	}
 	// Without this, another site could spend its visitors' guesses, each from a new address.
 	if err := v.guard.CheckOrigin(v.r); err != nil {
 		return evidence{refusal: err, fromForm: true}
@@ -296,7 +305,15 @@ func (v *visit) submitForm(posted form) evidence {
 
 // attempt tries a typed secret. inForm means that the request's body is an unlock form.
 func (v *visit) attempt(secret protect.Secret, channel protect.Channel, inForm bool) evidence {
-	pass, err := v.guard.gate.Verify(v.r.Context(), v.status.Link, v.newAttempt(secret, channel, inForm))
+	var wait time.Duration
+	attempt := v.newAttempt(secret, channel, inForm)
+	attempt.OnLockout = new(func(begun protect.Lockout) { wait = max(wait, time.Until(begun.Until)) })
+	pass, err := v.guard.gate.Verify(v.r.Context(), v.status.Link, attempt)
+	if wait > 0 && web.From(err) == web.WrongSecret {
+		lastTry := web.WrongSecret
+		lastTry.RetryAfter = wait
+		err = lastTry
+	}
 	return evidenceFrom(pass, err, channel)
 }
 

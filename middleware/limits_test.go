@@ -89,3 +89,29 @@ func TestBadInputIsRefusedByName(t *testing.T) {
 	}
 	assert.Equal(t, 303, s.submit("/a", password).Status, "bad input is not a guess")
 }
+
+func TestLastWrongGuessShowsTheWait(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	for range 4 {
+		assert.Contains(t, s.submit("/a", "nope").Body, "isn’t right")
+	}
+	last := s.submit("/a", "nope")
+	assert.Equal(t, 403, last.Status)
+	assert.Contains(t, last.Body, "Try again in 15 minutes")
+}
+
+func TestPagesQuestionOpensNothing(t *testing.T) {
+	s := newSite(t, protect.Config{}, middleware.Config{})
+	ask := func(headers ...string) string {
+		got := s.do("HEAD", "/a", "", append(headers, "Protect-State", "?")...)
+		assert.Equal(t, 204, got.Status)
+		assert.Contains(t, got.Header.Get("Cache-Control"), "no-store")
+		assert.Empty(t, got.Header["Set-Cookie"])
+		return got.Header.Get("Protect-State")
+	}
+	assert.Empty(t, ask("Authorization", basic(password)), "it is no way to guess")
+	s.submit("/a", password)
+	assert.Equal(t, "unlocked", ask())
+	assert.Len(t, s.seen(), 1)
+	assert.Equal(t, 307, s.do("HEAD", "/public", "", "Protect-State", "?").Status)
+}

@@ -124,6 +124,7 @@ func (v *visit) showPage(w *guardedWriter, r *http.Request, problem web.Problem)
 	p := v.newPage(r)
 	p.HasInvites = v.status.HasInvites
 	p.Rejected = problem.Status == http.StatusForbidden || problem.Status == http.StatusBadRequest
+	p.AfterForm = problem == errUnlockLost
 	triedNothing := problem.Status == http.StatusUnauthorized && onlyLooks(v.r)
 
 	var render renderFunc
@@ -201,6 +202,7 @@ func (v *visit) sendPage(w *guardedWriter, status int, p *page.Page, html [][]by
 		Nonce:          p.Nonce,
 		FrameAncestors: v.guard.page.frameAncestors,
 		OwnFiles:       custom,
+		Asks:           !custom,
 	}.SetHeaders(h)
 	w.noReferrer = false // the page has a Referrer-Policy of its own
 	w.enforce()

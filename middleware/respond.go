@@ -26,6 +26,8 @@ func (v *visit) respond(w http.ResponseWriter, d *decision) *handover {
 		v.redirectBack(&h.w, query)
 	case showUnlocked:
 		v.showUnlocked(&h.w, &h.r)
+	case reportState:
+		reportUnlocked(&h.w, d.found())
 	default:
 		v.refuse(&h.w, &h.r, web.From(d.refusal))
 	}
@@ -39,6 +41,14 @@ func (v *visit) navigate(w *guardedWriter) {
 		w.Header().Add("Set-Cookie", v.guard.cookieLine(v.r, name, noClaim, 0))
 	}
 	web.Navigate(w.ResponseWriter, v.r)
+}
+
+// reportUnlocked sets and clears no cookie, as the form's own redirect may still be under way.
+func reportUnlocked(w *guardedWriter, unlocked bool) {
+	if unlocked {
+		w.Header().Set(stateHeader, "unlocked")
+	}
+	w.WriteHeader(http.StatusNoContent)
 }
 
 // carryAcross makes sure that the GET which follows a form's redirect gets in too. It returns the

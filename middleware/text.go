@@ -62,6 +62,9 @@ func (t *Text) explain(problem web.Problem, kind protect.Type) string {
 	// By code, which is all that the status cookie keeps.
 	switch problem.Code {
 	case web.WrongSecret.Code:
+		if problem.RetryAfter > 0 {
+			return t.Limited(problem.RetryAfter) // that was the last try
+		}
 		if kind == protect.TypePIN {
 			return t.WrongPIN
 		}

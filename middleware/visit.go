@@ -122,6 +122,13 @@ func (v *visit) cameByBackButton() bool {
 	return v.query.back && v.r.Method == http.MethodGet && isPageLoad(v.r)
 }
 
+// stateHeader marks the question of a page that is still there after its form, as behind a download.
+const stateHeader = "Protect-State"
+
+func (v *visit) asksWhetherUnlocked() bool {
+	return v.r.Method == http.MethodHead && len(v.r.Header[stateHeader]) > 0
+}
+
 // lostItsCookies reports whether a browser has come from this link's own page, and yet has not
 // even the cookie that the page set. That happens when a cache strips cookies from a GET.
 func (v *visit) lostItsCookies() bool {

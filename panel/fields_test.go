@@ -251,7 +251,7 @@ func TestHostThatRequiresASecret(t *testing.T) {
 	assert.NotContains(t, o.script(403, "do=remove&ends=0").offers(), "remove")
 	assert.True(t, o.status().Protected())
 	require.NoError(t, o.gate.Delete(t.Context(), launch))
-	assert.NotContains(t, o.get(200).html, "public")
+	assert.NotContains(t, o.get(200).html, "made public")
 }
 
 func TestHostsNestedFieldsAreItsOwn(t *testing.T) {

@@ -1,8 +1,6 @@
 package panel
 
 import (
-	"net/http"
-
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/fold"
 )
@@ -47,25 +45,18 @@ func (f form) Returned() bool {
 func (f form) Typed(name string) bool { return f.Returned() && f.typed.Has(name) }
 
 // NeedsRetyping reports whether the form comes back without the new secret that it had.
-func (f form) NeedsRetyping() bool { return f.keepsTyping() && triesNewSecret(f.typed) }
-
-// keepsTyping is false for a stale form, which shows what is stored. The invite form shows nothing
-// that is stored, and a long list of names is not to be lost.
-func (f form) keepsTyping() bool {
-	return f.Returned() && (f.refusal.status != http.StatusConflict || f.Action == "invite")
-}
+func (f form) NeedsRetyping() bool { return f.Returned() && triesNewSecret(f.typed) }
 
 // maxEchoed bounds a value that is sent back, in characters. Only a list of names has use for more.
 const maxEchoed = 1000
 
 // value is what the owner changed a field to, if the form has come back. Otherwise it is what is stored.
 func (f form) value(name, stored string) string {
-	if !f.keepsTyping() || len(f.typed[name]) == 0 {
+	if !f.Returned() || len(f.typed[name]) == 0 {
 		return stored
 	}
 	typed := lastValue(f.typed, name)
-	edited, err := f.shown.edited(name, typed, stored)
-	if err != nil || !edited {
+	if !f.shown.differs(name, typed) {
 		return stored
 	}
 	if name == "names" {
@@ -134,7 +125,7 @@ func (in field) Of(options ...string) field { return in.OfAll(options) }
 
 // Suggesting starts the field with a value other than the stored one.
 func (in field) Suggesting(value string) field {
-	if !in.keepsTyping() || !in.typed.Has(in.Name) {
+	if !in.Returned() || !in.typed.Has(in.Name) {
 		in.Value = value
 	}
 	return in

@@ -57,7 +57,8 @@ type Link struct {
 	May Action
 	// Description, if set, is a line of text under the address, such as the destination.
 	Description string
-	// Back, if set, is the address of the host's page to go back to.
+	// Back, if set, is the address of the host's page to go back to. It is also
+	// read beside [protect.ErrNotFound].
 	Back string
 }
 
@@ -134,7 +135,7 @@ func (p *Panel) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 type request struct {
 	panel *Panel
 	r     *http.Request
-	link  Link       // zero unless the caller may see it
+	link  Link       // zero but for Back, unless the caller may see it
 	form  url.Values // what was posted
 	shown shown      // what the posted form had shown to the owner
 	done  result
@@ -146,6 +147,7 @@ func (s *request) findLink() error {
 	link, err := s.panel.cfg.Link(s.r)
 	switch {
 	case errors.Is(err, protect.ErrNotFound):
+		s.link.Back = link.Back
 		return errNoLink
 	case err != nil:
 		return fmt.Errorf("Config.Link: %w", err)

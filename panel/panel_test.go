@@ -38,7 +38,7 @@ func TestOnlyTheHookLetsAnybodyIn(t *testing.T) {
 	removal, allowed := o.get(200).form("remove", "ends=1"), o.link
 	refused := func(status int) {
 		t.Helper()
-		assert.NotRegexp(t, `launch|private|hook's secret|name="do"`, o.get(status).html+o.post(status, removal).html)
+		assert.NotRegexp(t, `launch|private|hook's secret|<h2`, o.get(status).html+o.post(status, removal).html)
 		assert.True(t, o.status().Protected())
 	}
 	o.hookErr = protect.ErrNotFound

@@ -26,14 +26,16 @@ func (s *request) post(w http.ResponseWriter) error {
 	// The body is read first. Otherwise a slow sender could pass the check of permission, and act
 	// after losing that permission.
 	formErr := parseForm(w, s.r, maxFormBytes)
+	if formErr == nil {
+		s.form = s.r.PostForm
+		s.shown = parseShown(s.form.Get(onceField))
+	}
 	if err := s.findLink(); err != nil {
 		return err
 	}
 	if formErr != nil {
 		return formErr
 	}
-	s.form = s.r.PostForm
-	s.shown = parseShown(s.form.Get(onceField))
 
 	action, known := actions[s.form.Get(actionField)]
 	if !known {

@@ -88,10 +88,14 @@ var fromPage = regexp.MustCompile(`^[^_]{26,}(_[0-9a-f]{16}){4}(_([0-9a-f]{16})?
 
 // edited reports whether the owner has changed a field. It fails with errStale if somebody else has too.
 func (s shown) edited(name, typed, stored string) (bool, error) {
-	if s.digests[name] == digest(typed) && !s.editsAll {
+	if !s.differs(name, typed) {
 		return false, nil
 	}
 	return true, s.check(name, stored)
+}
+
+func (s shown) differs(name, typed string) bool {
+	return s.editsAll || s.digests[name] != digest(typed)
 }
 
 // check fails with errStale if the form showed something other than what is stored.

@@ -65,7 +65,7 @@ func TestStaleTabWritesOnlyWhatItsOwnerChanged(t *testing.T) {
 	assert.Equal(t, "password||work|false", o.settings())
 }
 
-func TestConflictWritesNothingAndShowsWhatIsStored(t *testing.T) {
+func TestConflictWritesNothingAndKeepsOnlyTheOwnersEdits(t *testing.T) {
 	for name, elsewhere := range map[string]protect.Change{
 		"the same field": {Hint: new("Theirs"), SelfManaged: new(false)},
 		"the secret":     {Hint: new("Theirs"), SelfManaged: new(false), Password: "newer"},
@@ -75,8 +75,10 @@ func TestConflictWritesNothingAndShowsWhatIsStored(t *testing.T) {
 		stale := o.get(200)
 		o.change(elsewhere)
 		conflict := o.post(409, stale.form("save", "hint=Mine&classification=work&secret=mine+too"))
-		assert.Contains(t, o.post(200, conflict.form("save", "")).html, "nothing new to save", name)
+		o.post(400, conflict.form("save", "")) // not without the secret
 		assert.Equal(t, "password|Theirs|general|false", o.settings(), name)
+		o.post(200, conflict.form("save", "secret=mine+too"))
+		assert.Equal(t, "password|Mine|work|false", o.settings(), name)
 	}
 }
 
@@ -251,7 +253,7 @@ func (o *owners) save(from tab, step int) tab {
 		stale = stale || from.saw.details["self_managed"] != o.model.details["self_managed"]
 	}
 	if stale {
-		return o.open(o.send("save", 409, form))
+		return tab{page: o.send("save", 409, form), saw: o.model.clone()}.requireKeeps(next)
 	}
 	o.model = next
 	return o.open(o.send("save", 200, form))

@@ -55,7 +55,7 @@ func TestEveryPhraseThatTheCodeNamesExists(t *testing.T) {
 	for _, file := range files {
 		code, err := os.ReadFile(file)
 		require.NoError(t, err)
-		for _, name := range regexp.MustCompile(`"((?:error|bad|done|reason|invites?|review|lockouts)\.[a-z.]+)"`).FindAllSubmatch(code, -1) {
+		for _, name := range regexp.MustCompile(`"((?:error|bad|done|reason|invites?|review|changed|lockouts)\.[a-z.]*[a-z])"`).FindAllSubmatch(code, -1) {
 			if !strings.HasPrefix(file, "text") || string(name[1]) == "bad.line" { // those files also have unused names
 				assert.Contains(t, all, string(name[1]), file)
 				named++

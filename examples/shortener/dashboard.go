@@ -36,12 +36,12 @@ func (a *app) mountDashboard(mux *http.ServeMux) {
 			return errWrongKey
 		}
 		v.next = "/"
-		return a.setSession(w, r, who)
+		return a.startSession(w, r, who)
 	}
 	signOut := func(w http.ResponseWriter, r *http.Request, v *view) error {
 		v.next = "/"
 		a.guard.ClearCookies(w, r)
-		return a.setSession(w, r, stranger)
+		return a.endSession(w, r)
 	}
 	mux.Handle("GET /{$}", a.page(nil))
 	mux.Handle("POST /dashboard/sign-in", a.page(signIn))
@@ -160,12 +160,16 @@ func (a *app) deleteFromForm(_ http.ResponseWriter, r *http.Request, v *view) er
 	if err := a.allow(v.who, api.ActionRemove); err != nil { // what any plan's owner may do
 		return err
 	}
-	l, err := a.linkByID(r.Context(), r.PathValue("id"))
-	if err != nil {
-		return err
-	}
 	v.next = "/?deleted"
-	return a.delete(r.Context(), l.Link.Link)
+	l, err := a.linkByID(r.Context(), r.PathValue("id"))
+	if err == nil {
+		err = a.delete(r.Context(), l.Link.Link)
+	}
+	// The page listed this link, so it has been deleted since, as by the first press of a double click.
+	if errors.Is(err, protect.ErrNotFound) && r.PostForm.Has("from_page") {
+		return nil
+	}
+	return err
 }
 
 // load reads a page of links.

@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS attempts (
 CREATE TABLE IF NOT EXISTS attempt_invites (
 	link_id TEXT NOT NULL, at BIGINT NOT NULL, invite_id TEXT NOT NULL, name TEXT NOT NULL,
 	PRIMARY KEY (link_id, at));
+CREATE TABLE IF NOT EXISTS ended_sessions (id TEXT PRIMARY KEY, forget_at BIGINT NOT NULL);
 CREATE INDEX IF NOT EXISTS attempts_by_link ON attempts (link_id, at)`
 
 // database gives each call a deadline. The same SQL serves both dialects.

@@ -66,12 +66,15 @@ func runAction(act formAction, w http.ResponseWriter, r *http.Request, v *view) 
 // page runs a form's action, if there is one, and then shows the list of links.
 func (a *app) page(act formAction) http.Handler {
 	return a.api.Handle(func(w http.ResponseWriter, r *http.Request) error {
-		who := a.sessionRole(r)
+		who, err := a.sessionRole(r)
 		v := &view{
 			who: who, Nonce: rand.Text(), Once: rand.Text(), Domains: a.domains,
 			SignedIn: who != stranger, MayChange: who == owner, MaySecure: a.allow(who, api.ActionSet) == nil,
 		}
-		err := runAction(act, w, r, v)
+		v.Incomplete = err != nil
+		if err == nil {
+			err = runAction(act, w, r, v)
+		}
 		switch {
 		case v.answered:
 			return nil

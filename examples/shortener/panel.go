@@ -21,9 +21,9 @@ var panelActions = map[panel.Action]api.Action{
 
 // panelLink is the panel's hook.
 func (a *app) panelLink(r *http.Request) (panel.Link, error) {
-	who := a.sessionRole(r)
+	who, err := a.sessionRole(r)
 	if who == stranger {
-		return panel.Link{}, nil
+		return panel.Link{}, err
 	}
 	if err := a.activity.flush(r.Context()); err != nil {
 		return panel.Link{}, err
@@ -44,8 +44,8 @@ func (a *app) panelLink(r *http.Request) (panel.Link, error) {
 // signedIn shows a stranger the way in.
 func (a *app) signedIn(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch {
-		case a.sessionRole(r) != stranger:
+		switch who, err := a.sessionRole(r); {
+		case who != stranger || err != nil: // the panel reports a fault, and keeps its form
 			next.ServeHTTP(w, r)
 		case r.Method == http.MethodPost:
 			a.page(func(http.ResponseWriter, *http.Request, *view) error { return api.ErrUnauthenticated }).ServeHTTP(w, r)
@@ -64,7 +64,7 @@ func (a *app) scriptRoute(action string) http.Handler {
 			return err
 		}
 		if !r.PostForm.Has("once") { // the page in the answer posts here too
-			if err := a.completeForm(r, action); err != nil {
+			if err := a.completeForm(r, v.who, action); err != nil {
 				return err
 			}
 		}
@@ -81,7 +81,7 @@ func (a *app) scriptRoute(action string) http.Handler {
 	}))
 }
 
-func (a *app) completeForm(r *http.Request, action string) error {
+func (a *app) completeForm(r *http.Request, who role, action string) error {
 	l, err := a.linkByID(r.Context(), r.PathValue("id"))
 	if err != nil {
 		return err
@@ -91,7 +91,7 @@ func (a *app) completeForm(r *http.Request, action string) error {
 	switch action {
 	case "protect":
 		action, err = protectAction(r, status.Type)
-		err = cmp.Or(a.allow(a.sessionRole(r), api.ActionSet), err)
+		err = cmp.Or(a.allow(who, api.ActionSet), err)
 	case "remove":
 		clear(form)
 	}

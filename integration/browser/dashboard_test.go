@@ -94,8 +94,8 @@ func walkPanel(t *testing.T, owner *tab) {
 
 	owner.click("#protect [name=protection][value=pin]")
 	owner.fill("#protect [name=secret]", "12")
-	assert.Contains(t, owner.text("#protect .tick"), "1 invite")
-	owner.click("#protect [name=ends]")
+	assert.Contains(t, owner.text("#protect .tick"), "Keep the invite")
+	owner.click("#save-ends")
 	require.Equal(t, http.StatusBadRequest, owner.follow("#save"))
 	assert.Contains(t, owner.text("#protect .protect-error"), "4 or 6 digits")
 	owner.until("the field has the focus", func() bool { return eval[string](owner, "document.activeElement.name ?? ''") == "secret" })
@@ -105,7 +105,7 @@ func walkPanel(t *testing.T, owner *tab) {
 		return value != ""
 	})
 	generated := owner.property("#save-secret", "value")
-	owner.click("#protect [name=ends]")
+	assert.Equal(t, "true", owner.property("#save-ends", "checked"), "the choice outlasts a refusal")
 	require.Equal(t, http.StatusOK, owner.follow("#save"))
 	owner.reload()
 	require.Equal(t, http.StatusUnauthorized, visitor.open(link), "a new secret ends the old unlock")

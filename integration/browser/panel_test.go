@@ -240,13 +240,16 @@ func TestHundredInvitesOnAPhone(t *testing.T) {
 	names.WriteString("Guest 1\nعلی رضا\n" + strings.Repeat("W", 100))
 	eval[string](b, element("#invite-names")+".value = "+quoted(names.String()))
 	eval[string](b, element("#invite-expires_in")+`.value = "24h"`)
-	require.Equal(t, http.StatusOK, b.follow("#invite .primary"))
-	require.True(t, s.opensWith("a", b.text("#invite-password-3")))
 	check := func(name string) {
 		eval[chromedp.Void](b, axe)
 		assert.LessOrEqual(t, eval[int](b, "document.documentElement.scrollWidth"), 320, name)
 		assert.Empty(t, b.axeFindings(), name)
 	}
+	require.Equal(t, http.StatusOK, b.follow("#invite .primary"))
+	check("the list as it was read")
+	b.click("#row-97")
+	require.Equal(t, http.StatusOK, b.follow("#invite .primary"))
+	require.True(t, s.opensWith("a", b.text("#invite-password-3")))
 	check("the result")
 
 	b.open(b.url())

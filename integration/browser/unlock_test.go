@@ -137,6 +137,7 @@ func TestLockout(t *testing.T) {
 	for range 5 {
 		require.Equal(t, http.StatusForbidden, b.enter("nope"))
 	}
+	assert.Contains(t, b.text("[role=alert]"), "Too many attempts", "the last wrong guess asks for no other")
 	require.Equal(t, http.StatusTooManyRequests, b.enter(password))
 	assert.Regexp(t, `^Too many attempts\. Try again in \d+ minutes\.$`, b.text("[role=alert]"))
 	assert.Empty(t, s.take())

@@ -104,6 +104,38 @@ var intendedDifferences = []difference{
 			return differs
 		},
 	},
+	{
+		reason: "the page's question whether the link is unlocked reaches no handler",
+		explain: func(request exchange.Request, _, is *exchange.Result) bool {
+			return request.Method == http.MethodHead && hasLine(request.Headers, "Protect-State") && is.Status == http.StatusNoContent
+		},
+		lasts: true,
+	},
+	{
+		reason: "the unlock page may ask that question",
+		explain: func(_ exchange.Request, _, is *exchange.Result) (differs bool) {
+			for i, line := range is.Headers {
+				is.Headers[i] = strings.Replace(line, "; connect-src 'self'", "", 1)
+				differs = differs || is.Headers[i] != line
+			}
+			return differs
+		},
+	},
+	{
+		reason: "the page's form without a field gets the plain prompt",
+		explain: func(request exchange.Request, _, is *exchange.Result) bool {
+			isPrompt := is.Status == http.StatusUnauthorized || is.Status == http.StatusOK && hasLine(is.Headers, "Content-Language")
+			return request.Body == "protect_unlock=page" && isPrompt && !hasLine(is.Events, "correct ")
+		},
+		lasts: true,
+	},
+	{
+		reason: "the last wrong guess shows the wait",
+		explain: func(_ exchange.Request, _, is *exchange.Result) bool {
+			return hasLine(is.Events, "locked_out ") && hasLine(is.Events, "wrong ")
+		},
+		lasts: true,
+	},
 }
 
 var inviteWorks = regexp.MustCompile(`(If you were invited|Mit einer Einladung)[^.]*\.`)

@@ -7,6 +7,7 @@ import (
 	_ "embed"
 	"hash/maphash"
 	"html/template"
+	"regexp"
 	"strings"
 	"sync/atomic"
 
@@ -52,6 +53,7 @@ type Page struct {
 	Classification  protect.Classification
 	Message, Notice string
 	Rejected        bool   // the message is about what the visitor sent
+	AfterForm       bool   // the message is true only of the request that a form led to
 	Invite          bool   // the form is one button
 	Unlocked        bool   // so is this one, for a visitor who is in
 	HasInvites      bool   // a PIN's field must take an invite's password too
@@ -136,6 +138,14 @@ func (p *Page) templateData() *templateData {
 	}
 	data.DescribedBy = strings.Join(describedBy, " ")
 	return data
+}
+
+// phraseEnd is where Japanese, which has no spaces, can be broken: after the kana that end a phrase.
+var phraseEnd = regexp.MustCompile(`(\p{Hiragana})([\p{Han}\p{Katakana}A-Z])`)
+
+// Heading is the title, in the pieces between which a line may break.
+func (d *templateData) Heading() []string {
+	return strings.Split(phraseEnd.ReplaceAllString(d.Title, "$1\x00$2"), "\x00")
 }
 
 func (p *Page) title() string {

@@ -21,23 +21,44 @@ function setHistoryEntry(to) {
 // The page that says "unlocked" keeps its mark, or a reload would send the visitor forward.
 if (!("unlocked" in form.dataset)) setHistoryEntry(address);
 
+// A reload looks to the server like the request that follows a form.
+const afterForm = document.querySelector("[data-after-form]");
+if (afterForm && performance.getEntriesByType("navigation")[0]?.type != "navigate") {
+  afterForm.textContent = "";
+  afterForm.hidden = true;
+}
+
 // A second press would be a second guess, so the button rests once the form is sent.
 let timer;
 
 function wakeButton() {
-  clearTimeout(timer);
+  clearInterval(timer);
   send.ariaDisabled = null;
   sentNote.hidden = true;
 }
 
-// A page cannot tell that its post has become a download. If it is still here after a second,
-// it says where to look, and later the button wakes by itself.
+// A page cannot tell that its post has become a download. If it is still here after a second, it says
+// where to look, and asks whether the link is unlocked by now. Later the button wakes by itself.
 function restButton() {
   send.ariaDisabled = true;
-  timer = setTimeout(() => {
+  let seconds = 0;
+  timer = setInterval(() => {
     sentNote.hidden = false;
-    timer = setTimeout(() => send.ariaDisabled = null, 9000);
+    if (++seconds == 10) {
+      clearInterval(timer);
+      send.ariaDisabled = null;
+    }
+    if ("unlocked" in form.dataset) return;
+    fetch(location.origin + location.pathname + location.search, {method: "HEAD", redirect: "manual", headers: {"Protect-State": "?"}})
+      .then(response => response.headers.get("Protect-State") == "unlocked" && sayUnlocked(), () => {});
   }, 1000);
+}
+
+function sayUnlocked() {
+  form.dataset.unlocked = "";
+  document.title = document.querySelector("h1").textContent = {{.Text.UnlockedTitle}};
+  send.textContent = {{.Text.InviteOpen}};
+  for (const part of document.querySelectorAll("form > div, #hint, #past, #invited")) part.remove();
 }
 
 addEventListener("pageshow", wakeButton);

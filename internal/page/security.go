@@ -15,6 +15,8 @@ type Security struct {
 	FrameAncestors string
 	// OwnFiles is for a host's own page, which may load images, fonts and style sheets from its origin.
 	OwnFiles bool
+	// Asks is for the built-in unlock page, whose script asks its own origin whether the link has opened.
+	Asks bool
 }
 
 // SetHeaders declares a response to be an HTML page, and confines it.
@@ -41,8 +43,12 @@ func (s Security) contentSecurityPolicy() string {
 	if s.OwnFiles {
 		ownFiles = " 'self'; font-src 'self'"
 	}
+	connections := ""
+	if s.Asks {
+		connections = "; connect-src 'self'"
+	}
 	return "default-src 'none'; base-uri 'none'; frame-ancestors " + cmp.Or(s.FrameAncestors, "'none'") +
-		"; img-src " + images +
+		"; img-src " + images + connections +
 		"; script-src 'nonce-" + s.Nonce + "'" +
 		"; style-src 'nonce-" + s.Nonce + "'" + ownFiles
 }

@@ -27,11 +27,12 @@ onpagehide = () => {
   }
 };
 
-// A second press would be refused as stale, and the owner would not see that the first one was saved.
+// The second press of a double click would be refused as stale, though the first was saved. A later one
+// goes through, as a page cannot tell that its owner has pressed Stop.
 let sent = -Infinity;
 onpageshow = () => sent = -Infinity;
 onsubmit = event => {
-  if (event.timeStamp - sent < 1e4) event.preventDefault();
+  if (event.timeStamp - sent < 1000) event.preventDefault();
   else sent = event.timeStamp;
 };
 

@@ -67,6 +67,8 @@ var workarounds = [][]string{
 	{"HX-Request: true", "HX-Boosted: true", "Accept: application/json"},
 	{"HX-Request: true", "Accept: */*"},
 	{"HX-Request: true", "Protect-Reload: 1"},
+	{"Protect-State: ?"},
+	{"Protect-State: ?"},
 	{"Sec-Purpose: prefetch"},
 	{"Purpose: prefetch"},
 	{joinCookies + ": ,"},
@@ -81,7 +83,7 @@ func address(random *rand.Rand) string {
 	return pick(random, "/password", "/password", "/password", "/password", "/password", "/pin", "/public", "/missing") + pick(random,
 		"", "", "", "", "?x=1", "?protect_back", "?protect_access={access token}", "?x=1&amp;protect_access={access token}).",
 		"?protect_access={one-time token}", "?protect_access={one-time token}&x=1", "?protect_access={unlimited token}",
-		"?protect_access=invcutshort", "?protect_ticket=forged")
+		"?protect_access=invcutshort", "?protectaccess=1", "?protect_ticket=forged")
 }
 
 func secret(random *rand.Rand) string {
@@ -159,6 +161,7 @@ func pagesPanelPost(random *rand.Rand) exchange.Request {
 			"save&protection=pin&secret=&protect_generate=on&hint="+details, "remove&ends=2", "revoke&ends=2", "revoke",
 			"invite&names=Ann&max_uses=&expires_in=", "invite&names=Ann&max_uses=&expires_in=",
 			"invite&names=Bo%0D%0ACy&max_uses=1&expires_in=24h", "invite&names=&max_uses=&expires_in=",
+			"invite&names=Name%0D%0ABo%09b@example.com&max_uses=&expires_in=",
 			"extend&invite={one-time ID}&max_uses=2", "extend&invite={unlimited ID}&expires_in=168h",
 			"withdraw&invite={one-time ID}", "access&ttl=24h", "clear"),
 	}
