@@ -45,7 +45,20 @@ func (f form) Returned() bool {
 func (f form) Typed(name string) bool { return f.Returned() && f.typed.Has(name) }
 
 // NeedsRetyping reports whether the form comes back without the new secret that it had.
-func (f form) NeedsRetyping() bool { return f.Returned() && triesNewSecret(f.typed) }
+func (f form) NeedsRetyping() bool {
+	return f.Returned() && triesNewSecret(f.typed) && !f.looksSaved()
+}
+
+// looksSaved reports whether the link has a newer secret than the form, and all of the form's other
+// edits. That is how a reload finds it.
+func (f form) looksSaved() bool {
+	if f.refusal != errStale || f.Status == nil || f.typed.Get(epochField) == f.Status.Epoch() {
+		return false
+	}
+	isStored := func(name, stored string) bool { return f.value(name, stored) == stored }
+	return isStored(shownHint, f.Status.Hint) && isStored(shownClassification, string(f.Status.Classification)) &&
+		isStored(shownSelfManaged, selfManagedText(*f.Status))
+}
 
 // maxEchoed bounds a value that is sent back, in characters. Only a list of names has use for more.
 const maxEchoed = 1000

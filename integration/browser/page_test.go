@@ -105,7 +105,7 @@ func pageStates() []pageState {
 		{name: "long-hint", protection: protect.Protection{PIN: pin, Hint: strings.Repeat("w", 200)}, status: 401, shows: "www"},
 		{name: "nsfw", protection: protect.Protection{Password: password, Classification: protect.ClassNSFW}, status: 401, shows: "sensitive content"},
 		{name: "wrong", protection: plain, wrongTries: 1, status: 403, shows: "isn’t right"},
-		{name: "wait", protection: plain, wrongTries: 2, status: 429, shows: "Too many attempts"},
+		{name: "wait", protection: plain, wrongTries: 3, status: 429, shows: "Too many attempts"},
 		{name: "dead-access", protection: plain, query: "?" + protect.AccessParameter + "=old", status: 401, shows: "access link"},
 		{name: "unavailable", protection: plain, storeDown: true, noForm: true, status: 503, shows: "on our side"},
 		{name: "brand", protection: plain, brand: middleware.Brand{Name: "Example Outdoors", Logo: logo, Accent: "#0a7d55"}, wrongTries: 1, status: 403, shows: "Example Outdoors"},
@@ -161,7 +161,7 @@ func withdrawnInvite(s *site) string {
 // show brings a phone-size tab to the state.
 func (state pageState) show(b *tab) *site {
 	store, spy := protecttest.FakeStore()
-	s := newSite(b.t, protect.Config{Store: store, Limits: protect.Limits{Client: protect.Rule{Failures: 1}}},
+	s := newSite(b.t, protect.Config{Store: store, Limits: protect.Limits{Client: protect.Rule{Failures: 2}}},
 		middleware.Config{Brand: state.brand, Inactive: func(*http.Request, protect.Link) (bool, error) { return state.press, nil }})
 	s.protect("a", state.protection)
 	if state.prepare != nil {

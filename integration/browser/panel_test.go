@@ -200,7 +200,7 @@ func TestGuestListFromPasteToSpreadsheet(t *testing.T) {
 		u, s := newUser(), newPasswordSite(t)
 		u.open(s.panelURL())
 		assert.NotContains(t, u.text("#invite"), "One use lets")
-		u.fill("#invite-names", "Ada\n\nLee, Bo\n=1+1")
+		u.fill("#invite-names", "Ada\nLee, Bo\n\n=1+1")
 		u.fill("#invite-max_uses", "1")
 		assert.Contains(t, u.text("#invite"), "One use lets one browser in for up to a day.")
 		u.follow("#invite .primary")

@@ -47,6 +47,9 @@ func guestsIn(cells []string, limit int) (guests [][]string) {
 	if len(guests) == 0 {
 		return [][]string{{after}}
 	}
+	if len(guests) == 1 && strings.HasPrefix(strings.TrimLeft(text, `"`), guests[0][1]) && guests[0][0] == "" {
+		return [][]string{{guests[0][1], after}} // the address is the first column
+	}
 	last := &guests[len(guests)-1]
 	*last = append(*last, after)
 	return guests

@@ -36,6 +36,7 @@ var readings = map[string][]string{
 
 	"Party\n\nWer\tPost\nAnn\ta@example.com\nBo": {"#Party|", "#Wer|Post", "Ann|a@example.com", "Bo|"},
 	"sep=;\nName;Email\nAnn;a@example.com":       {"#sep=|", "#Name;Email|", "Ann|a@example.com"},
+	"Email,Name\na@example.com,Ann":              {"#Email,Name|", "a@example.com|Ann"},
 	"Party\nFull name\nAnn":                      {"#Party", "#Full name", "Ann"},
 	"Party\n\nAnn\nBo":                           {"#Party", "Ann", "Bo"},
 	"Ann\nFriends:\nBo":                          {"Ann", "#Friends:", "Bo"},
