@@ -9,7 +9,6 @@ import (
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/fold"
-	"github.com/protect/protect/internal/invites"
 )
 
 // showKeysAgain is how long the same form gets the same keys. That is for a double click or a reload,
@@ -37,24 +36,6 @@ func (s *request) invite(status protect.Status) (result, error) {
 	return s.inviteAtOnce(list)
 }
 
-// inviteAtOnce is for scripts, whose list has a name on each line and is never shown first.
-func (s *request) inviteAtOnce(list protect.GuestList) (result, error) {
-	var lines []int
-	if s.form.Has("names") {
-		list.Names, lines = parseNames(s.form.Get("names"))
-		if len(list.Names) == 0 {
-			return result{}, errNoNames
-		}
-	} else {
-		list.Names = []string{s.form.Get("name")}
-	}
-	made, err := s.panel.gate.CreateInvites(s.r.Context(), s.link.Link, list)
-	if err != nil {
-		return result{}, withLine(err, lines)
-	}
-	return s.showNewInvites(made), nil
-}
-
 func (s *request) showNewInvites(made []protect.Invite) result {
 	if len(made) == 1 {
 		return s.showKeys("done.invite", made)
@@ -72,26 +53,6 @@ func (s *request) showKeys(phrase string, made []protect.Invite) result {
 		guests[i] = guest{Invite: invite, Address: s.addressWith(invite.Token), Password: string(invite.Password)}
 	}
 	return result{Phrase: phrase, Name: made[0].Name, Count: len(made), Guests: guests}
-}
-
-// parseNames returns the names in a pasted list, and the number of each one's line.
-func parseNames(pasted string) (names []string, lines []int) {
-	// A text area shows these as no break at all, but word processors and old programs end lines with them.
-	isOtherBreak := func(r rune) bool { return strings.ContainsRune("\r\v\f\u0085\u2028\u2029", r) }
-	number := 0
-	for line := range strings.Lines(pasted) {
-		if len(names) > invites.Max {
-			break // that is enough to be refused
-		}
-		number++
-		for part := range strings.FieldsFuncSeq(line, isOtherBreak) {
-			if name := fold.Line(part); name != "" {
-				names = append(names, name)
-				lines = append(lines, number)
-			}
-		}
-	}
-	return names, lines
 }
 
 // withLine points an error about one of the names at its line.

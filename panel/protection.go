@@ -67,33 +67,6 @@ func generate(kind protect.Type) protect.Secret {
 	return protect.GeneratePassword()
 }
 
-// setSecret is for scripts. With "generate" it makes a secret, saves it and shows it once.
-func (s *request) setSecret(status protect.Status) (result, error) {
-	change, err := s.editedDetails(status)
-	if err != nil {
-		return result{}, err
-	}
-	kind := protect.Type(s.form.Get("protection"))
-	if s.form.Get("generate") == "" {
-		return result{Phrase: "done.secret"}, s.replaceSecret(status, change, kind, protect.Secret(s.form.Get("secret")))
-	}
-	secret := generate(kind)
-	done := result{Phrase: "done.generated", Key: key{Label: string(kind), Value: string(secret)}}
-	return done, s.replaceSecret(status, change, kind, secret)
-}
-
-// edit is for scripts.
-func (s *request) edit(status protect.Status) (result, error) {
-	change, err := s.editedDetails(status)
-	if err != nil {
-		return result{}, err
-	}
-	if change == (protect.Change{}) {
-		return result{Phrase: "done.edit"}, nil
-	}
-	return result{Phrase: "done.edit"}, s.update(status, change)
-}
-
 func (s *request) remove(status protect.Status) (result, error) {
 	change, err := s.editedDetails(status)
 	if err != nil {
