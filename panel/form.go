@@ -22,14 +22,14 @@ func (v *view) FormFor(action string, invite protect.Invite) form {
 // Once is the value of the form's onceField.
 func (f form) Once() string {
 	if f.Action == "extend" || f.Action == "replace" {
-		return f.showing.withInvite(f.Invite).String()
+		return f.now.withInvite(f.Invite).String()
 	}
-	showing := f.showing
+	now := f.now
 	// A write can land and still be reported as failed. Trying again must then find the same invites.
-	if f.Action == "invite" && f.Returned() && f.shown.digests != nil {
-		showing.formID = f.shown.formID
+	if f.Action == "invite" && f.Returned() && f.before.digests != nil {
+		now.formID = f.before.formID
 	}
-	return showing.String()
+	return now.String()
 }
 
 // Returned reports whether this form was posted, and comes back to its owner unsaved.
@@ -68,7 +68,7 @@ func (f form) value(name, stored string) string {
 		return stored
 	}
 	typed := lastValue(f.typed, name)
-	if !f.shown.differs(name, typed) {
+	if !f.before.differs(name, typed) {
 		return stored
 	}
 	if name == "names" {

@@ -27,8 +27,8 @@ func (s *request) invite(status protect.Status) (result, error) {
 	}
 	list := protect.GuestList{MaxUses: maxUses, ExpiresAt: expiresAt, IfEpoch: status.Epoch()}
 	// A script may send the same word, or the same page's, with every request.
-	if s.shown.digests != nil && s.form.Has("names") {
-		list.RequestID = protect.Secret(s.shown.formID + s.expiryRequested())
+	if s.before.digests != nil && s.form.Has("names") {
+		list.RequestID = protect.Secret(s.before.formID + s.expiryRequested())
 	}
 	if s.form.Has(reviewedField) && s.form.Has("names") {
 		return s.inviteList(list)
@@ -112,8 +112,8 @@ func (s *request) replace(status protect.Status) (result, error) {
 	if list.Replaces == "" {
 		return result{}, errNoInvite
 	}
-	if s.shown.digests != nil {
-		list.RequestID = protect.Secret(s.shown.formID)
+	if s.before.digests != nil {
+		list.RequestID = protect.Secret(s.before.formID)
 	}
 	// If the invite is gone, this very form may have replaced it, which the gate can tell.
 	old, err := s.postedInvite(status)
@@ -151,7 +151,7 @@ func (s *request) editedMaxUses(invite protect.Invite) (*int, error) {
 		return nil, nil
 	}
 	typed := s.form.Get("max_uses")
-	edited, err := s.shown.edited(shownMaxUses, typed, maxUsesText(invite))
+	edited, err := s.before.edited(shownMaxUses, typed, maxUsesText(invite))
 	if err != nil || !edited {
 		return nil, err
 	}
@@ -169,7 +169,7 @@ func (s *request) editedExpiry(invite protect.Invite) (*time.Time, error) {
 	if choice, given := s.expiryChoice("expires_in"); !given || choice == keepExpiry {
 		return nil, nil
 	}
-	if err := s.shown.check(shownExpiry, expiryText(invite)); err != nil {
+	if err := s.before.check(shownExpiry, expiryText(invite)); err != nil {
 		return nil, err
 	}
 	expiresAt, err := s.readExpiry("expires_in")

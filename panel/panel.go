@@ -133,12 +133,12 @@ func (p *Panel) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // request is one request to the panel.
 type request struct {
-	panel *Panel
-	r     *http.Request
-	link  Link       // zero but for Back, unless the caller may see it
-	form  url.Values // what was posted
-	shown shown      // what the posted form had shown to the owner
-	done  result
+	panel  *Panel
+	r      *http.Request
+	link   Link       // zero but for Back, unless the caller may see it
+	form   url.Values // what was posted
+	before snapshot   // what the posted form had shown to the owner
+	done   result
 }
 
 func (s *request) may(action Action) bool { return s.link.May&action != 0 }

@@ -6,7 +6,7 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// Each form has these hidden fields. shown.go explains the last two.
+// Each form has these hidden fields. snapshot.go explains the last two.
 const (
 	actionField = "do"
 	epochField  = "epoch"
@@ -27,7 +27,7 @@ func (s *request) post(w http.ResponseWriter) error {
 	formErr := parseForm(w, s.r, maxFormBytes)
 	if formErr == nil {
 		s.form = s.r.PostForm
-		s.shown = parseShown(s.form.Get(onceField))
+		s.before = parseSnapshot(s.form.Get(onceField))
 	}
 	if err := s.findLink(); err != nil {
 		return err
@@ -40,7 +40,7 @@ func (s *request) post(w http.ResponseWriter) error {
 	if !known {
 		return errBadForm
 	}
-	s.shown.editsAll = action.forScripts
+	s.before.editsAll = action.forScripts
 	if !s.may(action.needs) {
 		return errForbidden
 	}
@@ -48,7 +48,7 @@ func (s *request) post(w http.ResponseWriter) error {
 	if err != nil {
 		return err
 	}
-	if !web.IsToken(s.shown.formID) || s.form.Get(epochField) != status.Epoch() {
+	if !web.IsToken(s.before.formID) || s.form.Get(epochField) != status.Epoch() {
 		return errStale
 	}
 	done, err := action.take(s, status)

@@ -72,7 +72,7 @@ func (s *request) remove(status protect.Status) (result, error) {
 	if err != nil {
 		return result{}, err
 	}
-	if err := s.shown.check(shownHint, status.Hint); err != nil { // it is cleared too
+	if err := s.before.check(shownHint, status.Hint); err != nil { // it is cleared too
 		return result{}, err
 	}
 	if err := s.confirmEndingInvites(status); err != nil {
@@ -119,7 +119,7 @@ func (s *request) replaceSecret(
 	}
 	change.KeepInvites = s.keepsInvites()
 	// The owner must know whether the new secret will also manage the link.
-	if err := s.shown.check(shownSelfManaged, selfManagedText(status)); err != nil {
+	if err := s.before.check(shownSelfManaged, selfManagedText(status)); err != nil {
 		return err
 	}
 	if change.SelfManaged == nil && hasSecret(status) {
@@ -159,7 +159,7 @@ func (s *request) editedDetails(status protect.Status) (protect.Change, error) {
 	var change protect.Change
 	if s.form.Has("hint") {
 		typed := s.form.Get("hint")
-		edited, err := s.shown.edited(shownHint, typed, status.Hint)
+		edited, err := s.before.edited(shownHint, typed, status.Hint)
 		if err != nil {
 			return protect.Change{}, err
 		}
@@ -168,7 +168,7 @@ func (s *request) editedDetails(status protect.Status) (protect.Change, error) {
 		}
 	}
 	if typed := s.form.Get("classification"); typed != "" {
-		edited, err := s.shown.edited(shownClassification, typed, string(status.Classification))
+		edited, err := s.before.edited(shownClassification, typed, string(status.Classification))
 		if err != nil {
 			return protect.Change{}, err
 		}
@@ -179,7 +179,7 @@ func (s *request) editedDetails(status protect.Status) (protect.Change, error) {
 	switch typed := lastValue(s.form, "self_managed"); typed {
 	case "", "keep":
 	case "on", "off":
-		edited, err := s.shown.edited(shownSelfManaged, typed, selfManagedText(status))
+		edited, err := s.before.edited(shownSelfManaged, typed, selfManagedText(status))
 		if err != nil {
 			return protect.Change{}, err
 		}
@@ -232,7 +232,7 @@ func (s *request) confirmEndingInvites(status protect.Status) error {
 	if err != nil {
 		return err
 	}
-	if err := s.shown.check(shownInvites, invitesText(invites)); err != nil {
+	if err := s.before.check(shownInvites, invitesText(invites)); err != nil {
 		return err
 	}
 	if agreed, _ := s.agreedToEnd(); agreed < len(invites) {

@@ -45,13 +45,13 @@ type view struct {
 
 	unlockLifetime time.Duration
 	zone           *time.Location // the owner's, if the posted form gave it
-	showing        shown          // what this page's forms show
+	now            snapshot       // what this page's forms show
 
 	// The rest is about a form that comes back to its owner unsaved.
 	refusal refusal
 	posted  string // its action
 	typed   url.Values
-	shown   shown // what it showed before
+	before  snapshot // what it showed before
 }
 
 // offers says which parts the page has.
@@ -115,7 +115,7 @@ func (s *request) newView(err error) *view {
 		Done:           s.done,
 		unlockLifetime: p.gate.UnlockLifetime(),
 		typed:          s.form,
-		shown:          s.shown,
+		before:         s.before,
 	}
 	v.zone, _ = s.zone() // UTC will do for showing a time
 	if err != nil {
@@ -159,7 +159,7 @@ func (s *request) load(v *view) error {
 		return err
 	}
 	v.Status = &status
-	v.showing = newShown(status, v.Invites)
+	v.now = newSnapshot(status, v.Invites)
 	v.Offers = s.offers(status)
 
 	if hasSecret(status) && s.may(Lockouts) {

@@ -31,8 +31,8 @@ const (
 // shownOrder is their order in a form's onceField. A new one goes at the end.
 var shownOrder = [...]string{shownHint, shownClassification, shownSelfManaged, shownInvites, shownMaxUses, shownExpiry}
 
-// shown is what one form showed. It is not signed, because whoever forges it could as well load the page.
-type shown struct {
+// snapshot is what one form showed. It is not signed, because whoever forges it could as well load the page.
+type snapshot struct {
 	// formID is random, and the same in each request that comes from one form.
 	formID  string
 	digests map[string]string // nil if the form came from no page
@@ -41,8 +41,8 @@ type shown struct {
 	editsAll bool
 }
 
-func newShown(status protect.Status, invites []protect.Invite) shown {
-	return shown{
+func newSnapshot(status protect.Status, invites []protect.Invite) snapshot {
+	return snapshot{
 		formID: rand.Text(),
 		digests: map[string]string{
 			shownHint:           digest(status.Hint),
@@ -54,14 +54,14 @@ func newShown(status protect.Status, invites []protect.Invite) shown {
 }
 
 // withInvite is for a form that extends that invite.
-func (s shown) withInvite(invite protect.Invite) shown {
+func (s snapshot) withInvite(invite protect.Invite) snapshot {
 	s.digests = maps.Clone(s.digests)
 	s.digests[shownMaxUses] = digest(maxUsesText(invite))
 	s.digests[shownExpiry] = digest(expiryText(invite))
 	return s
 }
 
-func (s shown) String() string {
+func (s snapshot) String() string {
 	parts := []string{s.formID}
 	for _, name := range shownOrder {
 		parts = append(parts, s.digests[name])
@@ -69,14 +69,14 @@ func (s shown) String() string {
 	return strings.Join(parts, "_")
 }
 
-// parseShown reads a form's onceField. A script has seen no page, and sends any random word instead.
+// parseSnapshot reads a form's onceField. A script has seen no page, and sends any random word instead.
 // Such a form showed nothing, so all of its fields count as changed and none can be stale.
-func parseShown(text string) shown {
+func parseSnapshot(text string) snapshot {
 	if !fromPage.MatchString(text) {
-		return shown{formID: text}
+		return snapshot{formID: text}
 	}
 	parts := strings.Split(text, "_")
-	s := shown{formID: parts[0], digests: map[string]string{}}
+	s := snapshot{formID: parts[0], digests: map[string]string{}}
 	for i, name := range shownOrder {
 		s.digests[name] = parts[1+i]
 	}
@@ -87,19 +87,19 @@ func parseShown(text string) shown {
 var fromPage = regexp.MustCompile(`^[^_]{26,}(_[0-9a-f]{16}){4}(_([0-9a-f]{16})?){2}$`)
 
 // edited reports whether the owner has changed a field. It fails with errStale if somebody else has too.
-func (s shown) edited(name, typed, stored string) (bool, error) {
+func (s snapshot) edited(name, typed, stored string) (bool, error) {
 	if !s.differs(name, typed) {
 		return false, nil
 	}
 	return true, s.check(name, stored)
 }
 
-func (s shown) differs(name, typed string) bool {
+func (s snapshot) differs(name, typed string) bool {
 	return s.editsAll || s.digests[name] != digest(typed)
 }
 
 // check fails with errStale if the form showed something other than what is stored.
-func (s shown) check(name, stored string) error {
+func (s snapshot) check(name, stored string) error {
 	if s.digests[name] != "" && s.digests[name] != digest(stored) {
 		return errStale
 	}
