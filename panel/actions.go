@@ -7,13 +7,16 @@ import (
 	"github.com/protect/protect"
 )
 
-// actions are by the value of a form's actionField.
-var actions = map[string]struct {
+// action is what one of the page's forms, or a script, can ask for.
+type action struct {
 	needs Action // any one of these
 	take  func(*request, protect.Status) (result, error)
 	// forScripts marks an action for which the page has no form.
 	forScripts bool
-}{
+}
+
+// actions are by the value of a form's actionField.
+var actions = map[string]action{
 	"save":     {needs: SetSecret | Edit, take: (*request).save},
 	"remove":   {needs: Remove, take: (*request).remove},
 	"revoke":   {needs: Revoke, take: (*request).revoke},

@@ -4,7 +4,11 @@ import (
 	"github.com/protect/protect"
 )
 
-// form is one of the page's forms, named by its action.
+// form is one of the page's forms, as the templates draw it. It is in one of two states:
+//
+//   - Fresh. Its fields have what is stored, or their defaults.
+//   - Returned. It has just been posted and was not saved. The fields that the owner had edited keep
+//     what was typed, and the others have what is stored now. At most one form of a page is returned.
 type form struct {
 	*view
 	Action string
@@ -19,25 +23,23 @@ func (v *view) FormFor(action string, invite protect.Invite) form {
 	return form{view: v, Action: action, Invite: invite}
 }
 
-// Once is the value of the form's onceField.
+// Once is the value of the form's onceField: its ID, and a snapshot of what it shows.
 func (f form) Once() string {
-	if f.Action == "extend" || f.Action == "replace" {
+	switch {
+	case f.Action == "extend", f.Action == "replace":
 		return f.now.withInvite(f.Invite).String()
+	case f.Action == "invite" && f.Returned() && f.before.isFromPage():
+		// Its write may have landed though it was reported as failed. Under the same ID, a second try
+		// finds those invites, and makes no more.
+		return f.now.withID(f.before.formID).String()
 	}
-	now := f.now
-	// A write can land and still be reported as failed. Trying again must then find the same invites.
-	if f.Action == "invite" && f.Returned() && f.before.digests != nil {
-		now.formID = f.before.formID
-	}
-	return now.String()
+	return f.now.String()
 }
 
 // Returned reports whether this form was posted, and comes back to its owner unsaved.
 func (f form) Returned() bool {
-	if f.posted != f.Action {
-		return false
-	}
-	return f.Invite.ID == "" || f.Invite.ID == f.typed.Get("invite")
+	isAboutPostedInvite := f.Invite.ID == "" || f.Invite.ID == f.typed.Get("invite")
+	return f.Action == f.posted && isAboutPostedInvite
 }
 
 // Typed reports whether the form came back with a field of that name.
@@ -62,16 +64,14 @@ func (f form) looksSaved() bool {
 // maxEchoed bounds a value that is sent back, in characters. Only a list of names has use for more.
 const maxEchoed = 1000
 
-// value is what the owner changed a field to, if the form has come back. Otherwise it is what is stored.
+// value is what a field shows.
 func (f form) value(name, stored string) string {
-	if !f.Returned() || len(f.typed[name]) == 0 {
-		return stored
-	}
 	typed := lastValue(f.typed, name)
-	if !f.before.differs(name, typed) {
+	isEdited := f.Typed(name) && f.before.differs(name, typed)
+	switch {
+	case !isEdited:
 		return stored
-	}
-	if name == "names" {
+	case name == "names":
 		return typed
 	}
 	return clip(typed)

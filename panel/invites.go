@@ -27,7 +27,7 @@ func (s *request) invite(status protect.Status) (result, error) {
 	}
 	list := protect.GuestList{MaxUses: maxUses, ExpiresAt: expiresAt, IfEpoch: status.Epoch()}
 	// A script may send the same word, or the same page's, with every request.
-	if s.before.digests != nil && s.form.Has("names") {
+	if s.before.isFromPage() && s.form.Has("names") {
 		list.RequestID = protect.Secret(s.before.formID + s.expiryRequested())
 	}
 	if s.form.Has(reviewedField) && s.form.Has("names") {
@@ -112,7 +112,7 @@ func (s *request) replace(status protect.Status) (result, error) {
 	if list.Replaces == "" {
 		return result{}, errNoInvite
 	}
-	if s.before.digests != nil {
+	if s.before.isFromPage() {
 		list.RequestID = protect.Secret(s.before.formID)
 	}
 	// If the invite is gone, this very form may have replaced it, which the gate can tell.

@@ -61,6 +61,13 @@ func (s snapshot) withInvite(invite protect.Invite) snapshot {
 	return s
 }
 
+func (s snapshot) withID(formID string) snapshot {
+	s.formID = formID
+	return s
+}
+
+func (s snapshot) isFromPage() bool { return s.digests != nil }
+
 func (s snapshot) String() string {
 	parts := []string{s.formID}
 	for _, name := range shownOrder {

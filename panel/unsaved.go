@@ -11,7 +11,7 @@ import (
 
 // ChangedElsewhere says, for a stale form, how the link differs from what that form showed.
 func (v *view) ChangedElsewhere() (sentences []string) {
-	if v.refusal != errStale || v.Status == nil || v.before.digests == nil {
+	if v.refusal != errStale || v.Status == nil || !v.before.isFromPage() {
 		return nil
 	}
 	hasChanged := func(name string) bool { return v.before.digests[name] != v.now.digests[name] }
@@ -40,7 +40,7 @@ func (v *view) ChangedElsewhere() (sentences []string) {
 // Unsent returns the posted form to be sent again, if a fault has left the page without its own forms.
 // A secret is never sent back, so that is then asked for anew.
 func (v *view) Unsent() url.Values {
-	if v.Status != nil || v.posted == "" || v.refusal.status != http.StatusServiceUnavailable || v.before.digests == nil {
+	if v.Status != nil || v.posted == "" || v.refusal.status != http.StatusServiceUnavailable || !v.before.isFromPage() {
 		return nil
 	}
 	unsent := maps.Clone(v.typed)
