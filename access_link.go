@@ -36,9 +36,12 @@ func (g *Gate) GrantAccess(ctx context.Context, link Link, ttl time.Duration) (P
 // than the token, given the [Status] that [Gate.Describe] has just returned. No
 // limit applies. A dead token is [ErrInvalidToken].
 //
-// An invite's token is ErrInvalidToken too, and Redeem neither spends nor audits it. If the
-// invite is live, the error is also [ErrInviteNotAccepted], and [Gate.AcceptInvite] is the way
-// in. If it is dead, the error is also [ErrInviteUsedUp], [ErrInviteExpired] or [ErrInviteWithdrawn].
+// Most hosts do not need it: a middleware.Guard opens access links.
+//
+// An invite's token is ErrInvalidToken too, and Redeem neither spends nor
+// audits it. If the invite is live, the error is also [ErrInviteNotAccepted],
+// and [Gate.AcceptInvite] is the way in. If it is dead, the error is also
+// [ErrInviteUsedUp], [ErrInviteExpired] or [ErrInviteWithdrawn].
 func (g *Gate) Redeem(ctx context.Context, status Status, token Secret, client Client) (Pass, error) {
 	if invites.IsToken(string(token)) {
 		return Pass{}, g.previewInvite(ctx, status.Link, token, client)

@@ -63,15 +63,20 @@ type Change struct {
 	// IfEpoch, if set, makes the change fail with ErrConflict unless this is
 	// still the link's [Status.Epoch].
 	IfEpoch string
-	// IfSeen, if set, is the status that the change was decided on. It then fails with ErrConflict
-	// if it would overwrite anything that is not as it was in that status: the epoch, a field
-	// that the change sets, or the list of invites that it would end.
+	// IfSeen, if set, is the status that the change was decided on. It then
+	// fails with ErrConflict if it would overwrite anything that is not as it
+	// was in that status: the epoch, a field that the change sets, or the list
+	// of invites that it would end. It must be the very value that this process
+	// got from the gate, as a Status does not survive a form or JSON. Across
+	// requests, use IfEpoch.
 	IfSeen *Status
 }
 
 // Protect gives a link a secret, replacing all of its earlier protection and
-// ending all unlocks. For a new link, see [Gate.Prepare] and [Gate.Create].
-// Bad input, an empty password included, is an [*InputError].
+// ending all unlocks. For a new link, see [Gate.Prepare] and [Gate.Create]. Bad
+// input, an empty password included, is an [*InputError].
+//
+// To change only a part, such as the hint, use [Gate.Update].
 func (g *Gate) Protect(ctx context.Context, link Link, p Protection) error {
 	change := Change{
 		Password:       p.Password,
@@ -189,6 +194,9 @@ func (g *Gate) Delete(ctx context.Context, link Link) error {
 
 // Validate returns the error that [Gate.Update] would give for the change's own
 // content. It hashes and stores nothing, so call it before creating a link.
+//
+// Most hosts do not need it: [Gate.Prepare] and [Gate.Update] check for
+// themselves.
 func (g *Gate) Validate(change Change) error {
 	_, err := g.plan(change)
 	return err

@@ -32,10 +32,12 @@ func (g *Gate) PrepareCopy(ctx context.Context, original Link) (Record, error) {
 	return record, nil
 }
 
-// Create is [Gate.Update] for a new link, on any store. It never overwrites: if
-// the link ID has a record, even a public link's, it fails with [ErrConflict].
-// The change must give a secret, or set Remove for a public link. Its conditions
-// are tested against a link that has no record, as they are by [Gate.Prepare].
+// Create is for a new link on a store that cannot join your transaction, such
+// as Redis; on SQL, use [Gate.Prepare]. It is [Gate.Update] for a link without
+// a record. It never overwrites: if the link ID has a record, even a public
+// link's, it fails with [ErrConflict]. The change must give a secret, or set
+// Remove for a public link. Its conditions are tested against a link that has
+// no record, as they are by [Gate.Prepare].
 func (g *Gate) Create(ctx context.Context, link Link, change Change) (Status, error) {
 	if err := checkLinkID(link.ID); err != nil {
 		return Status{}, err

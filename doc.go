@@ -1,37 +1,45 @@
 // Package protect puts a password or PIN in front of a short link.
 //
 // The host program owns links, accounts and destinations. A [Gate] owns
-// secrets, unlocking and guess limits, and never sees a destination:
+// secrets, unlocking and guess limits, and never sees a destination. This is
+// the smallest host, without its checks of errors:
 //
-//	gate, err := protect.New(protect.Config{Store: store.NewMemory(), Keys: [][]byte{key}})
+//	keys := [][]byte{[]byte(protect.GenerateKey())}
+//	gate, err := protect.New(protect.Config{Store: store.NewMemory(), Keys: keys})
 //
-//	link := protect.Link{ID: "42", Domain: "sho.rt", Code: "launch"}
+//	link := protect.Link{ID: "42", Code: "launch"}
 //	err = gate.Protect(ctx, link, protect.Protection{Password: "hunter2"})
 //
-//	guard, err := middleware.New(gate, middleware.Config{Resolve: findLink})
-//	mux.Handle("/{code}", guard.Wrap(redirect))
+//	find := func(*http.Request) (protect.Link, error) { return link, nil }
+//	guard, err := middleware.New(gate, middleware.Config{Resolve: find})
 //
-// docs/guide.md takes an existing shortener through the whole job. Package panel gives
-// owners a page that does the changing and sharing below.
+//	redirect := http.RedirectHandler("https://example.com/", http.StatusFound)
+//	http.Handle("/launch", guard.Wrap(redirect))
+//
+// For an app with a database, follow docs/guide.md. The owner's page in package
+// panel, invites and the JSON routes in package api are optional.
 //
 // # Everyday methods
 //
-//   - Making a link: [Gate.Prepare] or [Gate.PrepareCopy] with the host's own
-//     transaction, or [Gate.Create].
+//   - Making a link: [Gate.Prepare], before the host's own transaction.
 //   - Changing it: [Gate.Protect], [Gate.Update], [Gate.Unprotect], [Gate.Revoke]
-//     and [Gate.Delete]. [Gate.Validate] checks a change without making it.
-//   - Showing it: [Gate.Describe], or [Gate.DescribeRecord] with a joined record.
+//     and [Gate.Delete].
+//   - Showing it: [Gate.Describe].
 //   - Sharing it: [Gate.GrantAccess], [Gate.CreateInvite], [Gate.CreateInvites],
 //     [Gate.Invites], [Gate.ExtendInvite], [Gate.WithdrawInvite] and
 //     [Gate.WithdrawEndedInvites].
 //   - Letting people try again: [Gate.Lockouts] and [Gate.ClearLockouts].
 //
+// [Gate.Create], [Gate.PrepareCopy] and [Gate.DescribeRecord] are each for a
+// need that their comments name.
+//
 // # Plumbing
 //
-// [Gate.Verify], [Gate.Check], [Gate.Identify], [Gate.Redeem], [Gate.AcceptInvite],
-// [Gate.Login], [Gate.CheckToken], [Gate.RefreshToken], [Gate.AsksEveryTime],
-// [Gate.UnlockLifetime] and [Gate.Logger] are what packages middleware, api and panel
-// are built on. Call them yourself only if you use none of those.
+// Packages middleware, api and panel are built on [Gate.Verify],
+// [Gate.Identify], [Gate.Redeem], [Gate.AcceptInvite], [Gate.Login],
+// [Gate.CheckToken], [Gate.RefreshToken], [Gate.AsksEveryTime],
+// [Gate.UnlockLifetime] and [Gate.Logger]. Call those, or [Gate.Check], only if
+// you use none of the three.
 //
 // # Words
 //

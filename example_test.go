@@ -7,42 +7,45 @@ import (
 	"fmt"
 	"log"
 	"log/slog"
+	"net/http"
+	"net/http/httptest"
 	"net/netip"
 	"time"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/store"
 )
 
 func Example() {
-	ctx := context.Background()
-	key := make([]byte, 32) // a real host keeps its key, or each restart logs everybody out
-	rand.Read(key)
-	gate, err := protect.New(protect.Config{Store: store.NewMemory(), Keys: [][]byte{key}})
+	keys := [][]byte{[]byte(protect.GenerateKey())} // a real host keeps its key
+	gate, err := protect.New(protect.Config{Store: store.NewMemory(), Keys: keys})
 	if err != nil {
 		log.Fatal(err)
 	}
-	link := protect.Link{ID: "42", Domain: "sho.rt", Code: "launch"}
-	if err := gate.Protect(ctx, link, protect.Protection{Password: "hunter2", Hint: "The classic"}); err != nil {
+	link := protect.Link{ID: "42", Code: "launch"}
+	err = gate.Protect(context.Background(), link, protect.Protection{Password: "hunter2"})
+	if err != nil {
 		log.Fatal(err)
 	}
+	find := func(*http.Request) (protect.Link, error) { return link, nil }
+	guard, err := middleware.New(gate, middleware.Config{Resolve: find})
+	if err != nil {
+		log.Fatal(err)
+	}
+	redirect := http.RedirectHandler("https://example.com/", http.StatusFound)
+	http.Handle("/launch", guard.Wrap(redirect)) // not "GET /launch": the unlock form posts here
 
-	// Package middleware does the rest for an HTTP server.
-	cookie, err := gate.Verify(ctx, link, protect.Attempt{Secret: "hunter2"})
-	if err != nil {
-		log.Fatal(err)
+	// In place of http.ListenAndServe, two visits: without the password, and with it.
+	for _, password := range []string{"", "hunter2"} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/launch", nil)
+		r.SetBasicAuth("", password)
+		http.DefaultServeMux.ServeHTTP(w, r)
+		fmt.Println(w.Code)
 	}
-	status, err := gate.Describe(ctx, link)
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Println(status.Type, "/", status.Hint)
-	fmt.Println("without the cookie:", gate.Check(status, protect.Proof{}) == protect.Unlocked)
-	fmt.Println("with the cookie:", gate.Check(status, protect.Proof{Cookie: cookie.Value}) == protect.Unlocked)
 	// Output:
-	// password / The classic
-	// without the cookie: false
-	// with the cookie: true
+	// 401
+	// 302
 }
 
 // exampleGate returns a gate and a link whose password is hunter2.
@@ -62,7 +65,12 @@ func exampleGate() (*protect.Gate, protect.Link) {
 
 func ExampleGate_Verify() {
 	gate, link := exampleGate()
-	attempt := protect.Attempt{Secret: "a guess", Client: protect.Client{IP: netip.MustParseAddr("192.0.2.1")}}
+	status, err := gate.Describe(context.Background(), link)
+	if err != nil {
+		log.Fatal(err)
+	}
+	client := protect.Client{IP: netip.MustParseAddr("192.0.2.1")}
+	attempt := protect.Attempt{Secret: "a guess", Client: client, Epoch: status.Epoch()}
 	for range 6 {
 		_, err := gate.Verify(context.Background(), link, attempt)
 		if limited, ok := errors.AsType[*protect.LimitError](err); ok {

@@ -34,8 +34,11 @@ type Invite struct {
 }
 
 // CreateInvite adds an invite with the given Name, ExpiresAt and MaxUses to a
-// protected link, and returns it with its password and token, which cannot be read
-// again. A link has at most 100 invites.
+// protected link, and returns it with its password and token, which cannot be
+// read again. A link has at most 100 invites.
+//
+// For a list of guests, or a request that may be sent twice, use
+// [Gate.CreateInvites].
 func (g *Gate) CreateInvite(ctx context.Context, link Link, wanted Invite) (Invite, error) {
 	list := GuestList{Names: []string{wanted.Name}, ExpiresAt: wanted.ExpiresAt, MaxUses: wanted.MaxUses}
 	made, err := g.CreateInvites(ctx, link, list)

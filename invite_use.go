@@ -14,14 +14,18 @@ import (
 )
 
 // AcceptInvite spends one use of the invite whose token is attempt.Secret, and
-// returns an unlock cookie. No guess limit applies, though [Limits.RequestsPerSecond]
-// does. Call it only when a person has pressed a button, never for a GET: mail
-// scanners fetch links. Set [Client.Claim], so that a second press does no harm.
+// returns an unlock cookie. No guess limit applies, though
+// [Limits.RequestsPerSecond] does. Call it only when a person has pressed a
+// button, never for a GET: mail scanners fetch links. Set [Client.Claim], so
+// that a second press does no harm.
 //
-// A dead token is [ErrInvalidToken], and also [ErrInviteUsedUp], [ErrInviteExpired]
-// or [ErrInviteWithdrawn], which a made-up one gets too. A miscopied token of an
-// invite that exists is ErrInvalidToken alone. What [Gate.Verify] asks of a direct
-// caller holds here too.
+// Most hosts do not need it: a middleware.Guard shows an invite's page, and
+// calls it.
+//
+// A dead token is [ErrInvalidToken], and also [ErrInviteUsedUp],
+// [ErrInviteExpired] or [ErrInviteWithdrawn], which a made-up one gets too. A
+// miscopied token of an invite that exists is ErrInvalidToken alone. What
+// [Gate.Verify] asks of a direct caller holds here too.
 func (g *Gate) AcceptInvite(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	ctx = g.waiting.forAttempt(ctx)
 	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {

@@ -102,10 +102,10 @@ func (g *Gate) Describe(ctx context.Context, link Link) (Status, error) {
 	return record.status(link), nil
 }
 
-// DescribeRecord is [Gate.Describe] for a host that has just read the record with
-// the link's row, and costs no call to the store. Never give it a cached record,
-// which would not show a change. The zero Record was never loaded, so the store is
-// asked after all.
+// DescribeRecord is for a host that saves a query by reading the record with
+// the link's row. It is [Gate.Describe] without the call to the store. Never
+// give it a cached record, which would not show a change. The zero Record was
+// never loaded, so the store is asked after all.
 func (g *Gate) DescribeRecord(ctx context.Context, link Link, record Record) (Status, error) {
 	if !record.exists() && !record.absent {
 		return g.Describe(ctx, link)
@@ -138,8 +138,10 @@ func (s State) String() string {
 }
 
 // Check reports a visitor's state, given the [Status] that [Gate.Describe] has
-// just returned. It calls no back end, and no limit applies to it. A token opens
-// the link for no longer after its login than a cookie would.
+// just returned. It calls no back end, and no limit applies to it. A token
+// opens the link for no longer after its login than a cookie would.
+//
+// Most hosts do not need it: a middleware.Guard checks each visit.
 func (g *Gate) Check(status Status, proof Proof) State {
 	state, _ := g.Identify(status, proof)
 	return state
@@ -147,6 +149,8 @@ func (g *Gate) Check(status Status, proof Proof) State {
 
 // Identify is [Gate.Check], and also returns the ID of the invite that the
 // visitor's pass came from, if any.
+//
+// Most hosts do not need it: a handler has middleware.EntryOf.
 func (g *Gate) Identify(status Status, proof Proof) (_ State, invite string) {
 	if !status.Protected() {
 		return Unprotected, ""

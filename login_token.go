@@ -12,6 +12,8 @@ import (
 
 // Login is [Gate.Verify] for scripts: it returns a login token, an HS256 JWT,
 // in place of a cookie.
+//
+// Most hosts do not need it: package api has the route.
 func (g *Gate) Login(ctx context.Context, link Link, attempt Attempt) (Pass, error) {
 	attempt.Client.Claim = "" // a token can be refreshed, and so would outlast the claim
 	result, err := g.trySecret(ctx, link, attempt, ownSecretOrInvite)
@@ -22,8 +24,11 @@ func (g *Gate) Login(ctx context.Context, link Link, attempt Attempt) (Pass, err
 }
 
 // CheckToken returns the status of the link that a login token was issued for,
-// or [ErrInvalidToken]. Visitors know the password too, so let the holder manage
-// the link only if [Status.SelfManaged] is set. After a login with an invite's password, it never is.
+// or [ErrInvalidToken]. Visitors know the password too, so let the holder
+// manage the link only if [Status.SelfManaged] is set. After a login with an
+// invite's password, it never is.
+//
+// Most hosts do not need it: package api has RequireToken.
 func (g *Gate) CheckToken(ctx context.Context, token Secret) (Status, error) {
 	status, _, err := g.liveToken(ctx, token)
 	return status, err
@@ -31,6 +36,8 @@ func (g *Gate) CheckToken(ctx context.Context, token Secret) (Status, error) {
 
 // RefreshToken exchanges a valid login token for a fresh one, until 24 hours
 // after the login.
+//
+// Most hosts do not need it: package api has the route.
 func (g *Gate) RefreshToken(ctx context.Context, token Secret) (Pass, error) {
 	status, parsed, err := g.liveToken(ctx, token)
 	if err != nil {

@@ -162,12 +162,20 @@ func (cfg *Config) check() error {
 	return nil
 }
 
-// AsksEveryTime reports [Config.AskEveryTime], under which no cookie or login token opens a link.
+// AsksEveryTime reports [Config.AskEveryTime], under which no cookie or login
+// token opens a link.
+//
+// Most hosts do not need it: it is for packages middleware and api.
 func (g *Gate) AsksEveryTime() bool { return g.passes.askEveryTime }
 
-// UnlockLifetime is how long one right secret, or one use of an invite, keeps a browser in:
-// [Config.UnlockLifetime] or its default, and 30 seconds under [Config.AskEveryTime].
+// UnlockLifetime is how long one right secret, or one use of an invite, keeps a
+// browser in: [Config.UnlockLifetime] or its default, and 30 seconds under
+// [Config.AskEveryTime].
+//
+// Most hosts do not need it: it is for packages middleware and panel.
 func (g *Gate) UnlockLifetime() time.Duration { return g.passes.unlockDuration() }
 
-// Logger returns the gate's logger, which packages middleware and api share.
+// Logger returns the gate's logger.
+//
+// Most hosts do not need it: it is for packages middleware, api and panel.
 func (g *Gate) Logger() *slog.Logger { return g.audit.log() }

@@ -294,9 +294,10 @@ func (r *Record) status(link Link) Status {
 	}
 }
 
-// Scan implements sql.Scanner, for a host that selects the record with the link's
-// own row. NULL, as a LEFT JOIN gives, means that the link has no record. After an
-// error, r is the zero Record, which means that nothing was loaded.
+// Scan implements sql.Scanner, for a host that selects the record with the
+// link's own row. NULL, as a LEFT JOIN gives, means that the link has no
+// record. After an error, r is the zero Record, which means that nothing was
+// loaded.
 func (r *Record) Scan(column any) error {
 	*r = Record{}
 	switch data := column.(type) {
@@ -311,8 +312,9 @@ func (r *Record) Scan(column any) error {
 	return fmt.Errorf("protect: a record's column must be binary, not %T", column)
 }
 
-// Value implements [driver.Valuer], for a host that keeps the record in a column
-// of its own. The zero Record is an error, as writing NULL would make the link public.
+// Value is for a host that keeps the record in a column of its own, and
+// implements [driver.Valuer]. The zero Record is an error, as writing NULL
+// would make the link public.
 func (r Record) Value() (driver.Value, error) {
 	if r.absent {
 		return nil, nil

@@ -23,8 +23,11 @@ type Attempt struct {
 	// An error from it is the attempt's, and no use is spent. It is a pointer so that
 	// an Attempt stays comparable: write new(func(protect.Invite) error { ... }).
 	BeforeUse *func(Invite) error `json:"-"`
-	// Inactive says that the host will not serve the link, as it is paused or has expired. A right
-	// invite then gets [ErrLinkInactive], and BeforeUse is not called. The link's own secret is not affected.
+	// Inactive says that the host will not serve the link, as it is paused or
+	// has expired. A right invite then gets [ErrLinkInactive], and BeforeUse is
+	// not called. The link's own secret is not affected. It is a shorthand for
+	// a BeforeUse that returns that error. With a guard, set
+	// middleware.Config.Inactive instead.
 	Inactive bool
 	// WantTicket asks for [Pass.Ticket].
 	WantTicket bool
@@ -45,6 +48,8 @@ func (a Attempt) Format(f fmt.State, verb rune) {
 // [*InputError] for text that cannot be a secret, [ErrUnprotected] or
 // [ErrUnavailable]. An invite's password or link is right too, whatever text
 // surrounds it, and spends a use.
+//
+// Most hosts do not need it: package middleware and package api call it.
 //
 // Verify reads the record afresh, and the link may have been deleted, or its ID
 // reused, since you looked it up. So a direct caller must:

@@ -126,7 +126,9 @@ func (a *API) MountAll(mux *http.ServeMux) {
 	a.mountPreflight(mux, lockouts, protection, reissue, guests)
 }
 
-// Mount is [API.MountAll] without the routes under /api/link-*. Later releases add no routes to it.
+// Mount is for a host that must keep /api/link-* to itself; others use
+// [API.MountAll]. It registers all routes but those, and later releases add
+// none to it.
 func (a *API) Mount(mux *http.ServeMux) {
 	mux.HandleFunc("PUT /api/update-password", a.UpdatePassword)
 	mux.HandleFunc("PATCH /api/links/{id}", a.UpdateProtection)
@@ -151,8 +153,8 @@ func (a *API) Handle(route func(http.ResponseWriter, *http.Request) error) http.
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, plainErrors, route) })
 }
 
-// HandleLogin is [API.Handle] for a route of the login family, whose errors repeat
-// their sentence as "detail".
+// HandleLogin is for a route of your own that Short-URL's clients call. It is
+// [API.Handle], with errors that repeat their sentence as "detail".
 func (a *API) HandleLogin(route func(http.ResponseWriter, *http.Request) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { a.serve(w, r, detailedErrors, route) })
 }

@@ -12,9 +12,12 @@ var (
 	errOtherLink = &Error{Status: http.StatusUnauthorized, Code: "wrong_link", Message: "The token is for another link."}
 )
 
-// ChangePassword serves POST /change_password, for the token of a self-managed link
-// or for a caller that [Config.Authorize] allows. Both must give the old password,
-// which counts as a guess. The second may give "" to protect a public link.
+// ChangePassword serves POST /change_password, for the token of a self-managed
+// link or for a caller that [Config.Authorize] allows. Both must give the old
+// password, which counts as a guess. The second may give "" to protect a public
+// link.
+//
+// It is for Short-URL's clients; others use [API.UpdateProtection].
 func (a *API) ChangePassword(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, detailedErrors, a.changePassword, http.MethodPost)
 }

@@ -13,8 +13,9 @@ import (
 
 var errNoInvite = &Error{Status: http.StatusNotFound, Code: "not_found", Message: "The link has no such invite."}
 
-// MountInvites registers the routes of [API.Invites], which [API.Mount] leaves out.
-// It never gains one: only [API.MountAll] has [API.ExtendInvite].
+// MountInvites is for a host that mounts routes one by one, or with
+// [API.Mount]; others use [API.MountAll]. It registers the three routes of
+// [API.Invites], and never gains one.
 func (a *API) MountInvites(mux *http.ServeMux) {
 	const all, one = "/api/link-invites/{id}", "/api/link-invites/{id}/{invite}"
 	mux.HandleFunc("POST "+all, a.Invites)

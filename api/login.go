@@ -22,8 +22,10 @@ var (
 	}
 )
 
-// Login serves POST /login, which exchanges "url_code" and "url_pass" for a login
-// token.
+// Login serves POST /login, which exchanges "url_code" and "url_pass" for a
+// login token.
+//
+// It is for Short-URL's clients.
 func (a *API) Login(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, detailedErrors, a.login, http.MethodPost)
 }
@@ -69,8 +71,10 @@ func respondWithToken(w http.ResponseWriter, token protect.Pass) error {
 	}{string(token.Value), "bearer"})
 }
 
-// RefreshToken serves GET and POST /refresh_token, which exchange the Bearer token
-// for a fresh one until 24 hours after the login.
+// RefreshToken serves GET and POST /refresh_token, which exchange the Bearer
+// token for a fresh one until 24 hours after the login.
+//
+// It is for Short-URL's clients.
 func (a *API) RefreshToken(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, detailedErrors, a.refreshToken, http.MethodGet, http.MethodPost)
 }
@@ -88,6 +92,8 @@ func (a *API) refreshToken(w http.ResponseWriter, r *http.Request) error {
 
 // ValidateToken serves GET /validate_token, which gives 200 for a valid Bearer
 // token and 403 for any other.
+//
+// It is for Short-URL's clients.
 func (a *API) ValidateToken(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, detailedErrors, a.validateToken, http.MethodGet, http.MethodHead)
 }

@@ -10,8 +10,10 @@ import (
 	"github.com/protect/protect/internal/web"
 )
 
-// UpdatePassword serves PUT /api/update-password, which sets, replaces or, given
-// null, removes the password of the link "url_id".
+// UpdatePassword serves PUT /api/update-password, which sets, replaces or,
+// given null, removes the password of the link "url_id".
+//
+// It is for Nimriz's clients; others use [API.UpdateProtection].
 func (a *API) UpdatePassword(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.updatePassword, http.MethodPut)
 }

@@ -17,7 +17,10 @@ type success struct {
 }
 
 // Verify serves POST /api/links/{id}/verify, which exchanges a password or PIN
-// for the destination and the unlock cookie. A limited client gets 403, not 429.
+// for the destination and the unlock cookie. A limited client gets 403, not
+// 429.
+//
+// It is for smo1's clients, and for a front end that draws its own unlock form.
 func (a *API) Verify(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.verify, http.MethodPost)
 }
@@ -74,9 +77,11 @@ func verifyError(err error, secretField string) error {
 	return renameField(err, "secret", secretField)
 }
 
-// UnlockFile serves POST /api/user/files/{id}/password, which exchanges a password
-// for the unlock cookie. {id} is tried as an ID and then as a code. An unprotected
-// file is 404, like an unknown one.
+// UnlockFile serves POST /api/user/files/{id}/password, which exchanges a
+// password for the unlock cookie. {id} is tried as an ID and then as a code. An
+// unprotected file is 404, like an unknown one.
+//
+// It is for Zipline's clients; others use [API.Verify].
 func (a *API) UnlockFile(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.unlockFile, http.MethodPost)
 }
@@ -161,8 +166,10 @@ func (a *API) attemptOn(r *http.Request, link Link, secret protect.Secret, chann
 	return attempt
 }
 
-// LookUp serves GET /api/links/slug/{slug}, which describes a link to anybody. It
-// gives the destination only of a link that is public and active.
+// LookUp serves GET /api/links/slug/{slug}, which describes a link to anybody.
+// It gives the destination only of a link that is public and active.
+//
+// It is for smo1's clients.
 func (a *API) LookUp(w http.ResponseWriter, r *http.Request) {
 	a.serve(w, r, plainErrors, a.describe, http.MethodGet, http.MethodHead)
 }

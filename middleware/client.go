@@ -20,6 +20,8 @@ const (
 )
 
 // Client returns who made a request, by the guard's proxy settings.
+//
+// Most hosts do not need it: it is for an unlock route of your own.
 func (g *Guard) Client(r *http.Request) protect.Client {
 	var ip netip.Addr
 	if g.clientIP != nil {

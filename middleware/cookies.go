@@ -199,7 +199,10 @@ func (j *cookieJar) drop(h http.Header) (found bool) {
 }
 
 // SetCookie sends the unlock cookie that [protect.Gate.Verify] returned, and
-// expires the visitor's oldest ones beyond 32. It is for a host's own unlock route.
+// expires the visitor's oldest ones beyond 32. It is for a host's own unlock
+// route.
+//
+// Most hosts do not need it: the guard sets its own cookies.
 func (g *Guard) SetCookie(w http.ResponseWriter, r *http.Request, link protect.Link, pass protect.Pass) {
 	for _, line := range g.setCookieLines(r, link, pass) {
 		w.Header().Add("Set-Cookie", line)

@@ -170,16 +170,19 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 	})
 }
 
-// Serve runs next if the link is public or the visitor may open it, and otherwise
-// responds itself, whatever the method.
+// Serve is for a host that has found the link already, and has a handler to put
+// behind it. Others use [Guard.Allow] or [Guard.Wrap]. It runs next if the link
+// is public or the visitor may open it, and otherwise responds itself, whatever
+// the method.
 //
-// A browser's post from the built-in page gets a 303 back to the link, and next runs
-// for the GET that follows. After any other unlock form, next runs in the same
-// request as a GET without a body, and a redirect that it writes becomes 303.
-// Credentials that opened the link are removed first, and so are unlock cookies and
-// access tokens, for any link. Every response for a protected link is
-// Cache-Control: no-store. All this needs next to use the writer and the request
-// that it is given; a framework's own handler should call [Guard.Allow].
+// A browser's post from the built-in page gets a 303 back to the link, and next
+// runs for the GET that follows. After any other unlock form, next runs in the
+// same request as a GET without a body, and a redirect that it writes becomes
+// 303. Credentials that opened the link are removed first, and so are unlock
+// cookies and access tokens, for any link. Every response for a protected link
+// is Cache-Control: no-store. All this needs next to use the writer and the
+// request that it is given; a framework's own handler should call
+// [Guard.Allow].
 func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link, next http.Handler) {
 	status, err := g.gate.Describe(r.Context(), link)
 	if err != nil {
@@ -189,8 +192,9 @@ func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, link protect.Link,
 	g.serve(w, r, &status, next)
 }
 
-// ServeRecord is [Guard.Serve] for a host that has just read the record with the
-// link's row. A visit then makes no call to the store; see [protect.Gate.DescribeRecord].
+// ServeRecord is for a host that saves a query by reading the record with the
+// link's row. It is [Guard.Serve] without the call to the store; see
+// [protect.Gate.DescribeRecord].
 func (g *Guard) ServeRecord(
 	w http.ResponseWriter, r *http.Request, link protect.Link, record protect.Record, next http.Handler,
 ) {
@@ -240,23 +244,27 @@ func (g *Guard) logHookError(r *http.Request, err error) {
 	}
 }
 
-// Allow is for the top of any handler. It returns true if the handler may go on,
-// and otherwise has responded:
+// Allow is for the top of any handler. It returns true if the handler may go
+// on, and otherwise has responded:
 //
 //	if !guard.Allow(w, r, link) {
 //		return
 //	}
 //
 // An unlock form gets a 303 back to the link, so the handler never sees one. An
-// unlocked visitor's other posts are the handler's. Allow takes credentials out of
-// r, in place, and for a protected link sets Cache-Control: no-store, which the
-// handler must leave as it is. Route POST to the handler as well as GET.
+// unlocked visitor's other posts are the handler's. Allow takes credentials out
+// of r, in place, and for a protected link sets Cache-Control: no-store, which
+// the handler must leave as it is. Route POST to the handler as well as GET.
+//
+// One request has one link, so call it once. The first call would take the
+// second's unlock form. For a link in a folder, see docs/creating.md.
 func (g *Guard) Allow(w http.ResponseWriter, r *http.Request, link protect.Link) bool {
 	return g.AllowRecord(w, r, link, protect.Record{})
 }
 
-// AllowRecord is [Guard.Allow] for a host that has just read the record with the
-// link's row. A visit then makes no call to the store; see [protect.Gate.DescribeRecord].
+// AllowRecord is for a host that saves a query by reading the record with the
+// link's row. It is [Guard.Allow] without the call to the store; see
+// [protect.Gate.DescribeRecord].
 func (g *Guard) AllowRecord(w http.ResponseWriter, r *http.Request, link protect.Link, record protect.Record) bool {
 	status, err := g.gate.DescribeRecord(r.Context(), link, record)
 	if err != nil {
@@ -280,4 +288,6 @@ func (g *Guard) AllowRecord(w http.ResponseWriter, r *http.Request, link protect
 }
 
 // Gate returns the gate that the guard was made with.
+//
+// Most hosts do not need it: it is for packages api and panel.
 func (g *Guard) Gate() *protect.Gate { return g.gate }

@@ -60,6 +60,9 @@ const crossOriginWarning = "protect: refused a post from another site; if Origin
 // CheckOrigin returns an error for a browser's request that comes from another,
 // untrusted site, unless its method is GET, HEAD or OPTIONS. It logs what it
 // compared, once a minute at most.
+//
+// Most hosts do not need it: the guard, the panel and the JSON routes check
+// their own posts.
 func (g *Guard) CheckOrigin(r *http.Request) error {
 	if g.origins.Check(r) == nil {
 		return nil

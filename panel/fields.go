@@ -46,7 +46,8 @@ type FieldOptions struct {
 // The fields also work where it cannot run.
 func (p *Panel) Fields(r *http.Request) template.HTML { return p.FieldsWith(r, FieldOptions{}) }
 
-// FieldsWith is [Panel.Fields] with options.
+// FieldsWith is for a page with a Content-Security-Policy, or a form that
+// starts with a kind selected. It is [Panel.Fields] with options.
 func (p *Panel) FieldsWith(r *http.Request, options FieldOptions) template.HTML {
 	v := &view{
 		text:    p.text,

@@ -19,7 +19,6 @@ import (
 
 func TestTheManualQuotesTheseRecipes(t *testing.T) {
 	manual.AssertQuoted(t, "../../docs/creating.md", ".")
-	manual.AssertQuoted(t, "../../README.md", "../../examples/quickstart", "Quick start")
 }
 
 func TestEveryHost(t *testing.T) {

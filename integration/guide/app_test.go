@@ -23,7 +23,6 @@ const guide = "../../docs/guide.md"
 
 func TestTheManualQuotesThisApp(t *testing.T) {
 	manual.AssertQuoted(t, guide, ".")
-	manual.AssertQuoted(t, "../../README.md", ".", "The owner's panel")
 }
 
 // deployment is one database, and the replicas that are serving it.

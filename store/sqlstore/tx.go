@@ -16,10 +16,9 @@ type Tx interface {
 	ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 }
 
-// CreateTx writes a record from [protect.Gate.Prepare] in the host's transaction, so
-// that a link and its protection appear together or not at all. It never overwrites:
-// if the ID has a record, it returns [protect.ErrConflict] and the transaction can
-// go on. The gate's audit trail does not see it.
+// CreateTx is for a host that upserts its links, or whose codes are their IDs;
+// others use [Store.PutTx]. It never overwrites: if the ID has a record, it
+// returns [protect.ErrConflict] and the transaction can go on.
 func (s *Store) CreateTx(ctx context.Context, tx Tx, linkID string, record protect.Record) error {
 	data, err := record.MarshalBinary()
 	if err != nil {
@@ -28,9 +27,14 @@ func (s *Store) CreateTx(ctx context.Context, tx Tx, linkID string, record prote
 	return conflictIfNoRow(s.execTx(ctx, tx, linkID, s.grammar.insertRecord, record.Revision(), data))
 }
 
-// PutTx is [Store.CreateTx], but replaces whatever an earlier link with that ID left
-// behind. Call it only after a plain INSERT of the link has succeeded: after an
-// upsert, it would replace the password of a link that was merely edited.
+// PutTx writes a new link's record, from [protect.Gate.Prepare], in the host's
+// transaction, so that a link and its protection appear together or not at all.
+// It replaces whatever an earlier link with that ID left behind. The gate's
+// audit trail does not see it.
+//
+// Call it only after a plain INSERT of the link has succeeded. After an upsert
+// it would replace the password of a link that was merely edited: use
+// [Store.CreateTx] there.
 func (s *Store) PutTx(ctx context.Context, tx Tx, linkID string, record protect.Record) error {
 	data, err := record.MarshalBinary()
 	if err != nil {
