@@ -50,6 +50,11 @@ type Config struct {
 	// ErrUnauthenticated matters: strangers get 401 and learn nothing.
 	Authorize func(*http.Request, Action, Link) error
 
+	// RefuseHashes makes "password_hash" and "pin_hash" a 400. Set it unless you
+	// trust every caller: an imported hash escapes the gate's Policy, and may take
+	// 256 MiB to check.
+	RefuseHashes bool
+
 	// ChangePolicy bounds the new password of [API.ChangePassword]. Default 3 to 20
 	// characters. The other routes use the gate's policy.
 	ChangePolicy protect.Policy

@@ -8,7 +8,7 @@ import (
 )
 
 // Fields are the protection fields of a request, to embed in the host's own
-// create request. A field that is absent or null is nil.
+// create or edit request. A field that is absent or null is nil.
 type Fields struct {
 	Password       *protect.Secret         `json:"password"`
 	PIN            *protect.Secret         `json:"pin"`
@@ -22,8 +22,10 @@ type Fields struct {
 // Prepare checks the fields of a new link and writes nothing. Pass the result to
 // [protect.Gate.Prepare], for your own transaction, or to [protect.Gate.Create]. An
 // empty secret is an error; with no secret at all, the change records a public link.
+//
+// So never give it an edit, which would lose its password: use [API.PrepareEdit].
 func (a *API) Prepare(fields Fields) (protect.Change, error) {
-	change, err := fields.change()
+	change, err := a.changeOf(&fields)
 	if err != nil {
 		return protect.Change{}, err
 	}
@@ -34,7 +36,31 @@ func (a *API) Prepare(fields Fields) (protect.Change, error) {
 	return change, nil
 }
 
-func (f *Fields) change() (protect.Change, error) {
+// PrepareEdit checks the fields of an existing link, for [protect.Gate.Update],
+// and writes nothing. What is absent stays as it is, the secret included. With
+// no field at all the change is the zero value, and there is nothing to update.
+func (a *API) PrepareEdit(fields Fields) (protect.Change, error) {
+	change, err := a.changeOf(&fields)
+	if err != nil || change == (protect.Change{}) {
+		return protect.Change{}, err
+	}
+	if err := a.gate.Validate(change); err != nil {
+		return protect.Change{}, err
+	}
+	return change, nil
+}
+
+func (a *API) checkHashes(change *protect.Change) error {
+	switch {
+	case a.cfg.RefuseHashes && change.PasswordHash != "":
+		return web.Invalid("password_hash", "This server takes no hashes; send the password itself.")
+	case a.cfg.RefuseHashes && change.PINHash != "":
+		return web.Invalid("pin_hash", "This server takes no hashes; send the PIN itself.")
+	}
+	return nil
+}
+
+func (a *API) changeOf(f *Fields) (protect.Change, error) {
 	change := protect.Change{Hint: f.Hint, SelfManaged: f.SelfManaged}
 	for _, secret := range []struct {
 		field    string
@@ -54,6 +80,9 @@ func (f *Fields) change() (protect.Change, error) {
 				"The field "+secret.field+" is empty; give it a value or leave it out.")
 		}
 		*secret.to = *secret.from
+	}
+	if err := a.checkHashes(&change); err != nil {
+		return protect.Change{}, err
 	}
 	if f.Classification == nil {
 		return change, nil

@@ -20,6 +20,9 @@ func (a *API) UpdatePassword(w http.ResponseWriter, r *http.Request) {
 
 func (a *API) updatePassword(w http.ResponseWriter, r *http.Request) error {
 	id, change, err := readPasswordUpdate(r)
+	if err == nil {
+		err = a.checkHashes(&change)
+	}
 	if err != nil {
 		return a.unlessStranger(r, ActionSet, err)
 	}
@@ -69,7 +72,7 @@ func (a *API) UpdateProtection(w http.ResponseWriter, r *http.Request) {
 }
 
 func (a *API) updateProtection(w http.ResponseWriter, r *http.Request) error {
-	change, err := readProtectionUpdate(r)
+	change, err := a.readProtectionUpdate(r)
 	if err != nil {
 		return a.unlessStranger(r, ActionEdit, err)
 	}
@@ -87,7 +90,7 @@ func (a *API) updateProtection(w http.ResponseWriter, r *http.Request) error {
 	return respondWithProtection(w, status)
 }
 
-func readProtectionUpdate(r *http.Request) (protect.Change, error) {
+func (a *API) readProtectionUpdate(r *http.Request) (protect.Change, error) {
 	request, err := Decode[struct {
 		Fields
 		Remove      bool `json:"remove_protection"`
@@ -96,7 +99,7 @@ func readProtectionUpdate(r *http.Request) (protect.Change, error) {
 	if err != nil {
 		return protect.Change{}, err
 	}
-	change, err := request.change()
+	change, err := a.changeOf(&request.Fields)
 	if err != nil {
 		return protect.Change{}, err
 	}

@@ -23,6 +23,7 @@ paths:
         '404': {$ref: '#/components/responses/Refused'}
         '409': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/links/{id}:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -43,6 +44,7 @@ paths:
         '404': {$ref: '#/components/responses/Refused'}
         '409': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/links/{id}/revoke:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -61,6 +63,7 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '409': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/links/{id}/access:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -80,6 +83,7 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-invites/{id}:
     parameters: [{name: id, in: path, required: true, description: The link's ID, schema: {type: string}}]
@@ -99,6 +103,7 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
     get:
       operationId: listInvites
@@ -111,6 +116,7 @@ paths:
         '401': {$ref: '#/components/responses/Refused'}
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-invites/{id}/{invite}:
     parameters:
@@ -132,6 +138,7 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
     delete:
       operationId: withdrawInvite
@@ -144,6 +151,7 @@ paths:
         '401': {$ref: '#/components/responses/Refused'}
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/links/{id}/verify:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -164,6 +172,7 @@ paths:
         '410': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
         '423': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/links/slug/{slug}:
     parameters: [{name: slug, in: path, required: true, schema: {type: string}}]
@@ -176,6 +185,7 @@ paths:
           description: Done
           content: {application/json: {schema: {$ref: '#/components/schemas/Link'}}}
         '404': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/user/files/{id}/password:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -197,6 +207,7 @@ paths:
         '413': {$ref: '#/components/responses/Refused'}
         '423': {$ref: '#/components/responses/Refused'}
         '429': {$ref: '#/components/responses/RetryLater'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /login:
     post:
@@ -217,6 +228,7 @@ paths:
         '413': {$ref: '#/components/responses/LoginRefused'}
         '423': {$ref: '#/components/responses/LoginRefused'}
         '429': {$ref: '#/components/responses/RetryLater'}
+        '501': {$ref: '#/components/responses/LoginRefused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /refresh_token:
     get:
@@ -269,6 +281,7 @@ paths:
         '409': {$ref: '#/components/responses/LoginRefused'}
         '413': {$ref: '#/components/responses/LoginRefused'}
         '429': {$ref: '#/components/responses/RetryLater'}
+        '501': {$ref: '#/components/responses/LoginRefused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-protection/{id}:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]
@@ -283,6 +296,7 @@ paths:
         '401': {$ref: '#/components/responses/Refused'}
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-invites/{id}/{invite}/reissue:
     parameters:
@@ -304,6 +318,7 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-guests/{id}:
     parameters: [{name: id, in: path, required: true, description: The link's ID, schema: {type: string}}]
@@ -323,6 +338,7 @@ paths:
         '403': {$ref: '#/components/responses/Refused'}
         '404': {$ref: '#/components/responses/Refused'}
         '413': {$ref: '#/components/responses/Refused'}
+        '501': {$ref: '#/components/responses/Refused'}
         '503': {$ref: '#/components/responses/RetryLater'}
   /api/link-lockouts/{id}:
     parameters: [{name: id, in: path, required: true, schema: {type: string}}]

@@ -8,15 +8,13 @@ import (
 	"errors"
 	"log"
 	"net/http"
+	"strconv"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/api"
 	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/store/sqlstore"
 )
-
-const schema = `CREATE TABLE links (
-	id INTEGER PRIMARY KEY AUTOINCREMENT, code TEXT UNIQUE NOT NULL, url TEXT NOT NULL, owner TEXT NOT NULL)`
 
 type app struct {
 	db   *sql.DB
@@ -29,7 +27,7 @@ type app struct {
 }
 
 func (a *app) mount(mux *http.ServeMux) (err error) {
-	a.api, err = api.New(a.guard, api.Config{LinkByID: a.linkByID, Authorize: a.authorize})
+	a.api, err = api.New(a.guard, api.Config{LinkByID: a.linkByID, Authorize: a.authorize, RefuseHashes: true})
 	if err != nil {
 		return err
 	}
@@ -42,6 +40,10 @@ func (a *app) mount(mux *http.ServeMux) (err error) {
 }
 
 func (a *app) linkByID(r *http.Request, id string) (api.Link, error) {
+	// PostgreSQL would fail on "undefined", and MySQL take "1x" for 1. For a uuid column, use uuid.Parse.
+	if _, err := strconv.ParseInt(id, 10, 64); err != nil {
+		return api.Link{}, protect.ErrNotFound
+	}
 	var link api.Link
 	err := a.db.QueryRowContext(r.Context(), `SELECT id, code, owner FROM links WHERE id = ?`, id).
 		Scan(&link.ID, &link.Code, &link.UserID)
@@ -110,8 +112,10 @@ func (a *app) insert(ctx context.Context, l newLink, owner string, record protec
 	}
 	defer func() { _ = tx.Rollback() }()
 	link := protect.Link{Code: l.Code}
-	const insert = `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`
-	if err := tx.QueryRowContext(ctx, insert, l.Code, l.URL, owner).Scan(&link.ID); err != nil {
+	if _, err := tx.ExecContext(ctx, `INSERT INTO links (code, url, owner) VALUES (?, ?, ?)`, l.Code, l.URL, owner); err != nil {
+		return protect.Link{}, err
+	}
+	if err := tx.QueryRowContext(ctx, `SELECT id FROM links WHERE code = ?`, l.Code).Scan(&link.ID); err != nil {
 		return protect.Link{}, err
 	}
 	if err := a.store.PutTx(ctx, tx, link.ID, record); err != nil {
