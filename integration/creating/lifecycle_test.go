@@ -9,6 +9,7 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -60,6 +61,35 @@ func TestBackfillOverwritesNothing(t *testing.T) {
 		assert.Equal(t, kept, s.read(t, "kept"))
 		assert.Equal(t, 302, s.read(t, "old").serve(s.strict, get("old")))
 		assert.Equal(t, 401, s.visit(get("older")))
+	})
+}
+
+func TestBackfillRefusesBinaryIDs(t *testing.T) {
+	eachDatabase(t, func(t *testing.T, d database) {
+		s := newRig(t, d, numberAsID, false)
+		s.exec(t, "CREATE TABLE old (id "+d.binary+")")
+		s.exec(t, "INSERT INTO old VALUES (?)", []byte("\x01\x9b\x76\xda\xa8\x00\x7c\xc1\x8f\x12\x5e\x44\x09\xf3\x27\xd0"))
+		_, err := s.store.Backfill(t.Context(), "SELECT id FROM old")
+		assert.ErrorContains(t, err, "the IDs are binary")
+		assert.Zero(t, s.count(t, "protect_records"))
+	})
+}
+
+func TestBackfillGivesNoRecordToALinkThatIsBeingDeleted(t *testing.T) {
+	eachDatabase(t, func(t *testing.T, d database) {
+		s, ctx := newRig(t, d, numberAsID, false), t.Context()
+		s.exec(t, "INSERT INTO links (id, code, url) VALUES (1, 'going', ?), (2, 'staying', ?)", destination, destination)
+		deletion, err := s.db.BeginTx(ctx, nil)
+		require.NoError(t, err)
+		_, err = deletion.ExecContext(ctx, "DELETE FROM links WHERE id = 1")
+		require.NoError(t, err)
+		require.NoError(t, s.store.DeleteTx(ctx, deletion, "1"))
+
+		// The backfill must wait for the deletion. If it does not, this is time enough for it to finish.
+		committed := make(chan error, 1)
+		time.AfterFunc(200*time.Millisecond, func() { committed <- deletion.Commit() })
+		assert.EqualValues(t, 1, s.backfill(t, "SELECT DISTINCT id FROM links"))
+		require.NoError(t, <-committed)
 	})
 }
 
