@@ -100,8 +100,8 @@ type Guard struct {
 	cookies  cookieJar
 	page     *unlockPage
 
-	proxyWarning, realIPWarning *sync.Once
-	originWarning               *rate.Sometimes
+	proxyWarning, realIPWarning       *sync.Once
+	originWarning, secondGuardWarning *rate.Sometimes
 }
 
 // New returns a guard, or an error that names the field to fix.
@@ -110,15 +110,16 @@ func New(gate *protect.Gate, cfg Config) (*Guard, error) {
 		return nil, errors.New("middleware: gate is nil; make one with protect.New")
 	}
 	g := &Guard{
-		gate:          gate,
-		resolve:       cfg.Resolve,
-		notFound:      cfg.NotFound,
-		inactive:      cfg.Inactive,
-		basic:         !cfg.DisableBasic,
-		clientIP:      cfg.ClientIP,
-		proxyWarning:  new(sync.Once),
-		realIPWarning: new(sync.Once),
-		originWarning: &rate.Sometimes{Interval: time.Minute},
+		gate:               gate,
+		resolve:            cfg.Resolve,
+		notFound:           cfg.NotFound,
+		inactive:           cfg.Inactive,
+		basic:              !cfg.DisableBasic,
+		clientIP:           cfg.ClientIP,
+		proxyWarning:       new(sync.Once),
+		realIPWarning:      new(sync.Once),
+		originWarning:      &rate.Sometimes{Interval: time.Minute},
+		secondGuardWarning: &rate.Sometimes{Interval: time.Minute},
 	}
 	if g.notFound == nil {
 		g.notFound = http.NotFoundHandler()
@@ -226,7 +227,23 @@ func (g *Guard) visit(w http.ResponseWriter, r *http.Request, status *protect.St
 		}
 	}
 	d := v.decide()
+	if d.action == refuse {
+		g.warnIfGuardedTwice(r, status.Link)
+	}
 	return v.respond(w, &d)
+}
+
+// warnIfGuardedTwice names the cause of a prompt that no password gets past.
+func (g *Guard) warnIfGuardedTwice(r *http.Request, link protect.Link) {
+	first, ok := r.Context().Value(strippedKey{}).(*strippedContext)
+	if !ok || first.linkID == link.ID {
+		return
+	}
+	g.secondGuardWarning.Do(func() {
+		g.gate.Logger().WarnContext(r.Context(), "protect: one request was guarded for two links, so the first takes the "+
+			"second's unlock form; guard it once, with the link if that is protected and otherwise with its folder",
+			"link_id", link.ID, "first_link_id", first.linkID)
+	})
 }
 
 // fail responds with a 503, when it is not even known whether the link is protected.

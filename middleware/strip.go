@@ -71,6 +71,7 @@ type strippedContext struct {
 	context.Context
 	cookies []string // the Cookie lines as they arrived, for a guard further in
 	entry   Entry
+	linkID  string
 }
 
 type strippedKey struct{}
@@ -86,7 +87,7 @@ func (c *strippedContext) Value(key any) any {
 // to the destination. Unlike [http.Request.Clone], the copy shares the trailers that
 // the server has yet to fill.
 func (v *visit) strip(d *decision) *handover {
-	h := &handover{ctx: strippedContext{Context: v.r.Context(), cookies: v.sentCookies, entry: d.Entry}}
+	h := &handover{ctx: strippedContext{Context: v.r.Context(), cookies: v.sentCookies, entry: d.Entry, linkID: v.status.Link.ID}}
 	h.r = *v.r.WithContext(&h.ctx)
 	r := &h.r
 	r.Header = maps.Clone(r.Header)

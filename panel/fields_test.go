@@ -157,7 +157,7 @@ func TestFormThatTheHostStreamedDoesNotComeBackAsPublic(t *testing.T) {
 func TestHostCanPreselectAKind(t *testing.T) {
 	p := newOwner(t, panel.Config{}).panel
 	fields := string(p.FieldsWith(postOf(strings.NewReader("undo=7")), panel.FieldOptions{Kind: protect.TypePIN, Nonce: "abc"}))
-	assert.Contains(t, fields, `<script nonce="abc">`)
+	assert.Contains(t, fields, `<script nonce="abc" `)
 	_, err := p.Change(postOf(strings.NewReader(valuesIn(fields).Encode())))
 	assert.ErrorContains(t, err, "Enter the password or PIN", "one press does not make it public")
 }
