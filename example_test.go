@@ -63,6 +63,15 @@ func exampleGate() (*protect.Gate, protect.Link) {
 	return gate, link
 }
 
+// attemptWith reads the link's status first, as Verify asks of a direct caller.
+func attemptWith(gate *protect.Gate, link protect.Link, secret protect.Secret) protect.Attempt {
+	status, err := gate.Describe(context.Background(), link)
+	if err != nil {
+		log.Fatal(err)
+	}
+	return protect.Attempt{Secret: secret, Epoch: status.Epoch()}
+}
+
 func ExampleGate_Verify() {
 	gate, link := exampleGate()
 	status, err := gate.Describe(context.Background(), link)
@@ -105,7 +114,7 @@ func ExampleGate_Protect_importedHash() {
 	if err := gate.Protect(ctx, link, protect.Protection{PasswordHash: fromPHP}); err != nil {
 		log.Fatal(err)
 	}
-	_, err := gate.Verify(ctx, link, protect.Attempt{Secret: "secret123"})
+	_, err := gate.Verify(ctx, link, attemptWith(gate, link, "secret123"))
 	fmt.Println("the old password works:", err == nil)
 	// Output: the old password works: true
 }
@@ -128,7 +137,7 @@ func ExampleGate_GrantAccess() {
 func ExampleGate_Login() {
 	ctx := context.Background()
 	gate, link := exampleGate()
-	token, err := gate.Login(ctx, link, protect.Attempt{Secret: "hunter2"})
+	token, err := gate.Login(ctx, link, attemptWith(gate, link, "hunter2"))
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -210,9 +219,9 @@ func ExampleGate_CreateInvite() {
 	}
 	// Send the recipient "https://sho.rt/launch?protect_access=" + string(invite.Token).
 	// Package middleware calls AcceptInvite when they press the page's button.
-	_, err = gate.AcceptInvite(ctx, link, protect.Attempt{Secret: invite.Token})
+	_, err = gate.AcceptInvite(ctx, link, attemptWith(gate, link, invite.Token))
 	fmt.Println("opened:", err == nil)
-	_, err = gate.AcceptInvite(ctx, link, protect.Attempt{Secret: invite.Token})
+	_, err = gate.AcceptInvite(ctx, link, attemptWith(gate, link, invite.Token))
 	fmt.Println("used up:", errors.Is(err, protect.ErrInviteUsedUp))
 
 	invites, err := gate.Invites(ctx, link)
@@ -246,7 +255,7 @@ func ExampleGate_CreateInvites_replace() {
 	}
 
 	for _, invite := range append(guests, replaced...) {
-		_, err := gate.Verify(ctx, link, protect.Attempt{Secret: invite.Password})
+		_, err := gate.Verify(ctx, link, attemptWith(gate, link, invite.Password))
 		fmt.Println(invite.Name, err == nil)
 	}
 	// Output:

@@ -294,10 +294,10 @@ func (r *Record) status(link Link) Status {
 	}
 }
 
-// Scan implements sql.Scanner, for a host that selects the record with the
-// link's own row. NULL, as a LEFT JOIN gives, means that the link has no
-// record. After an error, r is the zero Record, which means that nothing was
-// loaded.
+// Scan is for a host that selects the record with the link's own row, and
+// implements [database/sql.Scanner]. NULL, as a LEFT JOIN gives, means that the
+// link has no record. After an error, r is the zero Record, which means that
+// nothing was loaded.
 func (r *Record) Scan(column any) error {
 	*r = Record{}
 	switch data := column.(type) {

@@ -46,7 +46,7 @@ func viewer(t *testing.T, languages map[string]middleware.Text) func(accept stri
 func TestThirtyLanguagesAreBuiltInAndDocumented(t *testing.T) {
 	files, err := os.ReadDir("../internal/page/languages")
 	require.NoError(t, err)
-	manual, err := os.ReadFile("../docs/languages.md")
+	manual, err := os.ReadFile("../docs/page.md")
 	require.NoError(t, err)
 	var tags []string
 	for _, file := range files {

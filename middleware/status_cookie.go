@@ -80,7 +80,7 @@ func (v *visit) clearStatus(w *guardedWriter) {
 }
 
 // readStatus returns the zero value unless there is a status for this link. It finds the cookie by
-// its value and not by its name, as a replica of 7890f4c puts the status in the page's cookie.
+// its value and not by its name, as another replica may have put it in the page's cookie.
 func (j *cookieJar) readStatus(lines []string, link *protect.Link) formStatus {
 	if !slices.ContainsFunc(lines, func(line string) bool { return strings.Contains(line, pageID) }) {
 		return formStatus{}

@@ -18,7 +18,7 @@ import (
 )
 
 func TestTheManualQuotesTheseRecipes(t *testing.T) {
-	manual.AssertQuoted(t, "../../docs/creating.md", ".")
+	manual.AssertQuoted(t, "../../docs/creating.md", ". ../recipes")
 }
 
 func TestEveryHost(t *testing.T) {

@@ -22,7 +22,10 @@ func (d database) bind(query string) string {
 }
 
 func (h sqlHost) insertLink(ctx context.Context, tx *sql.Tx, code, url string) (id string, err error) {
-	err = tx.QueryRowContext(ctx, h.bind("INSERT INTO links (code, url) VALUES (?, ?) RETURNING "+h.idColumn), code, url).Scan(&id)
+	if _, err := tx.ExecContext(ctx, h.bind("INSERT INTO links (code, url) VALUES (?, ?)"), code, url); err != nil {
+		return "", err
+	}
+	err = tx.QueryRowContext(ctx, h.bind("SELECT "+h.idColumn+" FROM links WHERE code = ?"), code).Scan(&id)
 	return id, err
 }
 

@@ -9,6 +9,7 @@ import (
 	"html/template"
 	"log"
 	"net/http"
+	"net/url"
 	"os"
 
 	"github.com/protect/protect"
@@ -17,11 +18,10 @@ import (
 	"github.com/protect/protect/store/sqlstore"
 )
 
-const schema = `CREATE TABLE links (id INTEGER PRIMARY KEY AUTOINCREMENT, code TEXT UNIQUE NOT NULL, url TEXT NOT NULL, owner TEXT NOT NULL)`
-
 type app struct {
-	db   *sql.DB
-	user func(*http.Request) string // the host's own sign-in
+	db      *sql.DB
+	dialect sqlstore.Dialect
+	user    func(*http.Request) string // the host's own sign-in
 
 	passwords bool // from the flag -passwords
 
@@ -55,7 +55,7 @@ func (a *app) setUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	a.store, err = sqlstore.New(ctx, a.db, sqlstore.Config{Dialect: sqlstore.SQLite})
+	a.store, err = sqlstore.New(ctx, a.db, sqlstore.Config{Dialect: a.dialect}) // sqlstore.SQLite, PostgreSQL or MySQL
 	if err != nil {
 		return err
 	}
@@ -75,7 +75,7 @@ func (a *app) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("/{code}", a.visit) // not "GET /{code}": the unlock form posts here
 	if a.passwords {
-		mux.Handle("/manage/{code}", a.panel)
+		mux.Handle("/manage/{code}", a.signedIn(a.panel))
 	}
 	mux.HandleFunc("GET /info/{code}", a.info)
 	mux.HandleFunc("GET /{$}", a.showForm)
@@ -164,8 +164,11 @@ func (a *app) insert(ctx context.Context, l row, change protect.Change) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	const insert = `INSERT INTO links (code, url, owner) VALUES (?, ?, ?) RETURNING id`
-	err = tx.QueryRowContext(ctx, insert, l.Link.Code, l.URL, l.Owner).Scan(&l.Link.ID)
+	_, err = tx.ExecContext(ctx, `INSERT INTO links (code, url, owner) VALUES (?, ?, ?)`, l.Link.Code, l.URL, l.Owner)
+	if err != nil {
+		return err
+	}
+	err = tx.QueryRowContext(ctx, `SELECT id FROM links WHERE code = ?`, l.Link.Code).Scan(&l.Link.ID)
 	if err != nil {
 		return err
 	}
@@ -184,6 +187,17 @@ func (a *app) managed(r *http.Request) (panel.Link, error) {
 		return panel.Link{}, nil // the zero Link is a 403
 	}
 	return panel.Link{Link: l.Link, Address: "https://sho.rt/" + l.Link.Code, May: panel.All, Back: "/"}, nil
+}
+
+// signedIn sends an owner whose session has ended to sign in. The panel would give them a bare 403.
+func (a *app) signedIn(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if a.user(r) == "" {
+			http.Redirect(w, r, "/sign-in?next="+url.QueryEscape(r.URL.Path), http.StatusSeeOther)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 func (a *app) info(w http.ResponseWriter, r *http.Request) {

@@ -1,17 +1,14 @@
 package guide
 
 import (
-	"database/sql"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	_ "modernc.org/sqlite"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/integration/internal/manual"
@@ -28,23 +25,21 @@ func TestTheManualQuotesThisApp(t *testing.T) {
 // deployment is one database, and the replicas that are serving it.
 type deployment struct {
 	t        *testing.T
-	db       *sql.DB
+	db       servers.Database
 	replicas []http.Handler
 	locked   map[string]bool // by code
 	faults   []string
 }
 
-func newDeployment(t *testing.T) *deployment {
+func eachDeployment(t *testing.T, test func(*testing.T, *deployment)) {
 	t.Setenv("PROTECT_KEYS", protect.GenerateKey())
-	source := filepath.Join(t.TempDir(), "links.db") + "?_pragma=journal_mode(wal)&_pragma=busy_timeout(1000)"
-	d := &deployment{t: t, db: servers.Open(t, "sqlite", source), locked: map[string]bool{}}
-	_, err := d.db.ExecContext(t.Context(), schema)
-	require.NoError(t, err)
-	return d
+	servers.EachDatabase(t, func(t *testing.T, db servers.Database) {
+		test(t, &deployment{t: t, db: db, locked: map[string]bool{}})
+	})
 }
 
 func (d *deployment) newApp() *app {
-	return &app{db: d.db, user: func(r *http.Request) string { return r.Header.Get("User") }}
+	return &app{db: d.db.DB, dialect: d.db.Dialect, user: func(r *http.Request) string { return r.Header.Get("User") }}
 }
 
 func (d *deployment) run(args ...string) http.Handler {
@@ -122,61 +117,65 @@ func (d *deployment) roll(start func() http.Handler) {
 }
 
 func TestRollingDeployInTheGuidesOrder(t *testing.T) {
-	d := newDeployment(t)
-	d.traffic(d.withoutGate(), d.withoutGate())
-	d.roll(func() http.Handler { return d.run() })
-	early := send(d.replicas[0], "owner", "POST /links/new", "code=early&url=https://example.com/&password=hunter2")
-	assert.Equal(t, http.StatusBadRequest, early.Code)
-	require.Nil(t, d.run("-backfill"))
-	d.traffic(d.replicas...)
-	d.roll(func() http.Handler { return d.run("-passwords") })
-	assert.Empty(t, d.faults)
+	eachDeployment(t, func(t *testing.T, d *deployment) {
+		d.traffic(d.withoutGate(), d.withoutGate())
+		d.roll(func() http.Handler { return d.run() })
+		early := send(d.replicas[0], "owner", "POST /links/new", "code=early&url=https://example.com/&password=hunter2")
+		assert.Equal(t, http.StatusBadRequest, early.Code)
+		require.Nil(t, d.run("-backfill"))
+		d.traffic(d.replicas...)
+		d.roll(func() http.Handler { return d.run("-passwords") })
+		assert.Empty(t, d.faults)
 
-	d.roll(d.withoutGate)
-	assert.Contains(t, d.faults, "wrongly open", "as the guide warns of a rollback")
+		d.roll(d.withoutGate)
+		assert.Contains(t, d.faults, "wrongly open", "as the guide warns of a rollback")
+	})
 }
 
 func TestBackfillWhileAnOldReplicaIsLeftIsAnOutage(t *testing.T) {
-	d := newDeployment(t)
-	d.traffic(d.withoutGate(), d.withoutGate())
-	d.run("-backfill")
-	d.roll(func() http.Handler { return d.run("-passwords") })
-	assert.Contains(t, d.faults, "status 503")
-	assert.Contains(t, d.faults, "wrongly open")
+	eachDeployment(t, func(t *testing.T, d *deployment) {
+		d.traffic(d.withoutGate(), d.withoutGate())
+		d.run("-backfill")
+		d.roll(func() http.Handler { return d.run("-passwords") })
+		assert.Contains(t, d.faults, "status 503")
+		assert.Contains(t, d.faults, "wrongly open")
+	})
 }
 
 func TestTheWholeJob(t *testing.T) {
-	a := newDeployment(t).newApp()
-	routes, err := a.start(t.Context(), []string{"-passwords"})
-	require.NoError(t, err)
-	want := func(status int, user, line, form string) string {
-		t.Helper()
-		response := send(routes, user, line, form)
-		require.Equal(t, status, response.Code, line)
-		return response.Body.String()
-	}
-	want(303, "owner", "POST /links/new", "code=plain&url=https://example.com/plain")
-	want(302, "", "GET /plain", "")
-	assert.Contains(t, want(200, "", "GET /info/plain", ""), "example.com")
+	eachDeployment(t, func(t *testing.T, d *deployment) {
+		a := d.newApp()
+		routes, err := a.start(t.Context(), []string{"-passwords"})
+		require.NoError(t, err)
+		want := func(status int, user, line, form string) string {
+			t.Helper()
+			response := send(routes, user, line, form)
+			require.Equal(t, status, response.Code, line)
+			return response.Body.String()
+		}
+		want(303, "owner", "POST /links/new", "code=plain&url=https://example.com/plain")
+		want(302, "", "GET /plain", "")
+		assert.Contains(t, want(200, "", "GET /info/plain", ""), "example.com")
 
-	const link = "code=launch&url=https://example.com/launch&protection=password&secret="
-	assert.Contains(t, want(400, "owner", "POST /links/new", link), "Enter the password")
-	want(404, "", "GET /launch", "")
-	want(303, "owner", "POST /links/new", link+"hunter2")
-	want(401, "", "GET /launch", "")
-	want(303, "", "POST /launch", "password=hunter2")
-	want(303, "owner", "POST /links/new", "code=script&url=https://example.com/&password=hunter2")
-	want(401, "", "GET /script", "")
-	assert.NotContains(t, want(200, "", "GET /info/launch", ""), "example.com")
+		const link = "code=launch&url=https://example.com/launch&protection=password&secret="
+		assert.Contains(t, want(400, "owner", "POST /links/new", link), "Enter the password")
+		want(404, "", "GET /launch", "")
+		want(303, "owner", "POST /links/new", link+"hunter2")
+		want(401, "", "GET /launch", "")
+		want(303, "", "POST /launch", "password=hunter2")
+		want(303, "owner", "POST /links/new", "code=script&url=https://example.com/&password=hunter2")
+		want(401, "", "GET /script", "")
+		assert.NotContains(t, want(200, "", "GET /info/launch", ""), "example.com")
 
-	want(403, "", "GET /manage/launch", "")
-	want(403, "other", "GET /manage/launch", "")
-	want(404, "owner", "GET /manage/unknown", "")
-	assert.Contains(t, want(200, "owner", "GET /manage/launch", ""), "Create invite")
+		assert.Contains(t, want(303, "", "GET /manage/launch", ""), "/sign-in?next=%2Fmanage%2Flaunch")
+		want(403, "other", "GET /manage/launch", "")
+		want(404, "owner", "GET /manage/unknown", "")
+		assert.Contains(t, want(200, "owner", "GET /manage/launch", ""), "Create invite")
 
-	launch := protect.Link{ID: "2", Code: "launch"}
-	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/launch", nil)
-	protecttest.Unlock(t, a.guard, launch, r) // without this line, 401
-	a.routes().ServeHTTP(w, r)
-	assert.Equal(t, http.StatusFound, w.Code)
+		launch := protect.Link{ID: "2", Code: "launch"}
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/launch", nil)
+		protecttest.Unlock(t, a.guard, launch, r) // without this line, 401
+		a.routes().ServeHTTP(w, r)
+		assert.Equal(t, http.StatusFound, w.Code)
+	})
 }

@@ -1,39 +1,65 @@
-// Package recipes is the code of docs/recipes.md, for a host whose links' IDs are their codes.
+// Package recipes is the code of the recipes in docs/creating.md, for the guide's table of links.
 package recipes
 
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"log"
 	"net/http"
 	"net/netip"
 	"time"
 
 	"github.com/protect/protect"
+	"github.com/protect/protect/middleware"
 	"github.com/protect/protect/store/sqlstore"
 )
 
 type app struct {
 	db    *sql.DB
 	store *sqlstore.Store
+	gate  *protect.Gate
+	guard *middleware.Guard
 }
 
-func (a *app) deleteLink(ctx context.Context, code string) error {
+func (a *app) deleteLink(ctx context.Context, id, owner string) error {
 	tx, err := a.db.BeginTx(ctx, nil)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	if _, err := tx.ExecContext(ctx, `DELETE FROM links WHERE code = ?`, code); err != nil {
+	result, err := tx.ExecContext(ctx, `DELETE FROM links WHERE id = ? AND owner = ?`, id, owner)
+	if err != nil {
 		return err
 	}
-	if _, err := tx.ExecContext(ctx, `DELETE FROM attempts WHERE link_id = ?`, code); err != nil {
+	deleted, err := result.RowsAffected()
+	if err != nil || deleted == 0 {
+		return err // the link may live on under another owner, and then so must its record
+	}
+	if _, err := tx.ExecContext(ctx, `DELETE FROM attempts WHERE link_id = ?`, id); err != nil {
 		return err
 	}
-	if err := a.store.DeleteTx(ctx, tx, code); err != nil {
+	if err := a.store.DeleteTx(ctx, tx, id); err != nil {
 		return err
 	}
 	return tx.Commit()
+}
+
+// deleteLinksOf goes just before the deletion of an account or a tenant.
+func (a *app) deleteLinksOf(ctx context.Context, owner string) error {
+	for {
+		var id string
+		err := a.db.QueryRowContext(ctx, `SELECT id FROM links WHERE owner = ? LIMIT 1`, owner).Scan(&id)
+		if errors.Is(err, sql.ErrNoRows) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if err := a.deleteLink(ctx, id, owner); err != nil {
+			return err
+		}
+	}
 }
 
 func (a *app) renameLink(ctx context.Context, from, to string) error {
@@ -81,7 +107,7 @@ func (a *app) keepAttempt(ctx context.Context, e protect.Event) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	// Selecting from links writes nothing for a link that has just been deleted.
-	_, err := a.db.ExecContext(ctx, `INSERT INTO attempts SELECT code, ?, ?, ?, ?, ?, ? FROM links WHERE code = ?`,
+	_, err := a.db.ExecContext(ctx, `INSERT INTO attempts SELECT id, ?, ?, ?, ?, ?, ? FROM links WHERE id = ?`,
 		e.Time.UnixNano(), e.Outcome, e.Channel, e.Client.IP.String(), e.Client.UserAgent, e.Invite.Name, e.Link.ID)
 	if err != nil {
 		log.Print(err)
@@ -109,4 +135,23 @@ func (a *app) recentAttempts(r *http.Request, link protect.Link) ([]protect.Even
 		events = append(events, e)
 	}
 	return events, rows.Err()
+}
+
+// folderLink is the same for all of a folder's links, so one unlock opens them all.
+func folderLink(folderID string) protect.Link {
+	return protect.Link{ID: "folder-" + folderID, Code: "folder-" + folderID}
+}
+
+// allowInFolder takes the place of Allow, for a link that is in a folder.
+func (a *app) allowInFolder(w http.ResponseWriter, r *http.Request, link, folder protect.Link) bool {
+	// After an error the link counts as protected, and Allow responds.
+	status, _ := a.gate.Describe(r.Context(), link)
+	if !status.Protected() {
+		return a.guard.Allow(w, r, folder)
+	}
+	if !a.guard.Allow(w, r, link) {
+		return false
+	}
+	madePublicJustNow := middleware.EntryOf(r).Channel == protect.ChannelPublic
+	return !madePublicJustNow || a.guard.Allow(w, r, folder)
 }

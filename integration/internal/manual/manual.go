@@ -14,15 +14,18 @@ import (
 
 var goBlock = regexp.MustCompile("(?s)```go\n(.*?)```")
 
-// AssertQuoted checks that each Go block of a page is, spacing aside, in the package in dir.
+// AssertQuoted checks that each Go block of a page is, spacing aside, in the package in one of dirs,
+// which are separated by spaces.
 // If a heading is given, it checks only from there to the next heading.
-func AssertQuoted(t *testing.T, page, dir string, heading ...string) {
+func AssertQuoted(t *testing.T, page, dirs string, heading ...string) {
 	t.Helper()
-	files, err := filepath.Glob(filepath.Join(dir, "*.go"))
-	require.NoError(t, err)
 	var source string
-	for _, file := range files {
-		source += squeeze(read(t, file))
+	for dir := range strings.FieldsSeq(dirs) {
+		files, err := filepath.Glob(filepath.Join(dir, "*.go"))
+		require.NoError(t, err)
+		for _, file := range files {
+			source += squeeze(read(t, file))
+		}
 	}
 	text := read(t, page)
 	for _, start := range heading {
