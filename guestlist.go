@@ -25,7 +25,7 @@ type GuestList struct {
 	// [Status.Epoch]. So the invites open only the protection that their maker has seen.
 	IfEpoch string
 	// IfNamesAreNew makes the call fail with [ErrConflict] if an invite of the link
-	// has one of the names already, in any letter case.
+	// has one of the names already, whatever its letter case and its commas.
 	IfNamesAreNew bool
 	// RequestID, if set, makes it safe to send a request twice. Repeating a call
 	// returns the same invites with their keys, less any that were withdrawn, so
@@ -117,9 +117,9 @@ func (r *Record) addInvites(list *GuestList, secrets inviteSecrets) (made []Invi
 func (r *Record) hasInviteNamed(names []string) bool {
 	taken := map[string]bool{}
 	for invite := range r.invites.All() {
-		taken[fold.Caseless(invite.Name)] = true
+		taken[fold.NameKey(invite.Name)] = true
 	}
-	return slices.ContainsFunc(names, func(name string) bool { return taken[fold.Caseless(name)] })
+	return slices.ContainsFunc(names, func(name string) bool { return taken[fold.NameKey(name)] })
 }
 
 func (r *Record) replaceInvite(list *GuestList, secrets inviteSecrets) ([]Invite, []Event, error) {

@@ -97,7 +97,7 @@ func (g *Gate) trySecret(ctx context.Context, link Link, attempt Attempt, kinds 
 	result, err := g.runAttempt(ctx, link, attempt, func(record *Record) (Invite, error) {
 		// A text that cannot be the link's secret, such as a spreadsheet's row, may still have an invite's key.
 		c.unfit = c.prepare(link, record, attempt.Secret)
-		if c.unfit != nil && !mayHaveInviteKey(record, attempt.Secret) {
+		if c.unfit != nil && (kinds == ownSecretOnly || !mayHaveInviteKey(record, attempt.Secret)) {
 			return Invite{}, c.unfit
 		}
 		return g.compareUnderLimits(ctx, &c, attempt, kinds)
@@ -238,7 +238,8 @@ func (g *Gate) compare(ctx context.Context, c *comparison, typed Secret, kinds s
 		}
 	}
 	if c.unfit != nil {
-		return Invite{}, c.unfit
+		c.compared = true // there is no hash to come, so this was the guess
+		return Invite{}, ErrWrongSecret
 	}
 	return Invite{}, g.hashing.compare(ctx, byVisitor, c)
 }

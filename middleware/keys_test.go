@@ -29,15 +29,17 @@ func TestInvitesKeyIsPickedOutOfThePasswordField(t *testing.T) {
 		"Use " + strings.ReplaceAll(key, "-", " ") + "!", strings.ReplaceAll(key, "-", ""), strings.ReplaceAll(key, "-", "\u2013"),
 		address, "<" + strings.ToUpper(address) + ">", token, address[:50] + " " + address[50:],
 		"You are invited to our little party in the garden on Saturday " + key,
+		"Ann Parker-" + key, address[:55] + "… Invite password, for the party: " + key,
 		address + "Invite password: " + key, "Ann\t" + address + "\t" + key + "\tnever",
 	} {
 		assert.Equal(t, 303, s.submit("/a", typed).Status, typed)
 	}
 	assert.Equal(t, 403, s.submit("/a", password+".").Status, "the link's own password stays exact")
 	assert.Equal(t, 403, s.submit("/a", "2222-2222-2222-2222 "+key).Status, "one attempt tries one candidate")
-	assert.Equal(t, 400, s.submit("/a", "Ann\t2222-2222-2222-2222").Status)
+	assert.Equal(t, 403, s.submit("/a", "Ann\t2222-2222-2222-2222").Status)
+	assert.Equal(t, 400, s.submit("/a", "Ann\tLee").Status)
 
-	for range 3 {
+	for range 2 {
 		s.submit("/a", miscopied(token))
 	}
 	assert.Equal(t, 429, s.submit("/a", address).Status, "it is under the guess limits")
@@ -57,7 +59,7 @@ func TestInvitesTokenIsPickedOutOfTheAddress(t *testing.T) {
 		assert.Equal(t, "x=1", s.last().query)
 	}
 
-	const hostsOwn = "protectaccess=1&Protect-Access=yes"
+	const hostsOwn = "protectaccess=1&Protect-Access=invoices,reports,customers,orders,payments,refunds"
 	s.get("/public?" + hostsOwn)
 	assert.Equal(t, hostsOwn, s.last().query)
 }

@@ -109,7 +109,7 @@ func TestPagesQuestionOpensNothing(t *testing.T) {
 		assert.Empty(t, got.Header["Set-Cookie"])
 		return got.Header.Get("Protect-State")
 	}
-	assert.Empty(t, ask("Authorization", basic(password)), "it is no way to guess")
+	assert.Equal(t, "locked", ask("Authorization", basic(password)), "it is no way to guess")
 	s.submit("/a", password)
 	assert.Equal(t, "unlocked", ask())
 	assert.Len(t, s.seen(), 1)

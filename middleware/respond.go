@@ -45,9 +45,11 @@ func (v *visit) navigate(w *guardedWriter) {
 
 // reportUnlocked sets and clears no cookie, as the form's own redirect may still be under way.
 func reportUnlocked(w *guardedWriter, unlocked bool) {
+	state := protect.Locked
 	if unlocked {
-		w.Header().Set(stateHeader, "unlocked")
+		state = protect.Unlocked
 	}
+	w.Header().Set(stateHeader, state.String())
 	w.WriteHeader(http.StatusNoContent)
 }
 

@@ -22,7 +22,7 @@ const (
 )
 
 // nestedToken finds a link, however it is escaped, inside another page's address.
-var nestedToken = regexp.MustCompile(`(?i)protect\S{0,5}(access|ticket)(=|%|-3D)\S{20}`)
+var nestedToken = regexp.MustCompile(`protect\S{1,5}(access|ticket)(=|%|-3D)\S{20}|(?i:protect\S{0,6}access\S{1,5}inv[a-z2-7]{36})`)
 
 // mayHaveToken is a quick test for any of our parameters, however it is escaped or was retyped.
 func mayHaveToken(text string) bool {
@@ -90,11 +90,17 @@ func splitOffTokens(query string) (split splitQuery) {
 // host's own, so it counts only before a whole token.
 var retypedName = regexp.MustCompile(`(?i)^protect[^a-z0-9]{0,2}access$`)
 
+var inviteShape = regexp.MustCompile(`(?i)^inv[a-z2-7]{36}($|[^a-z0-9])`)
+
+func startsWithToken(value string) bool {
+	return inviteShape.MatchString(value) || signed.LooksSigned(mendAccessToken(value))
+}
+
 // take keeps the value of a "name=value" that is ours, and reports whether it was.
 func (split *splitQuery) take(pair string) bool {
 	name, value := readPair(pair)
 	switch {
-	case name == protect.AccessParameter, retypedName.MatchString(name) && isWhole(findToken(value)):
+	case name == protect.AccessParameter, retypedName.MatchString(name) && startsWithToken(value):
 		split.token = findToken(value)
 	case name == ticketParameter:
 		split.ticket = protect.Secret(value)

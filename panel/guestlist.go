@@ -17,7 +17,8 @@ import (
 // A plain list of new names is made in one press. Any other is first shown as it was read, with a tick
 // for each row. That one step takes the place of guessing right.
 const (
-	// reviewedField is the digest of the rows that the form showed, if any. A script's post has no such field.
+	// reviewedField is the digest of the rows that the form showed, if any. It is the button's
+	// name, so a script's post lacks it, even if that copies the page's hidden fields.
 	reviewedField = "reviewed"
 	// tickedField has the number of each ticked row.
 	tickedField = "guest"
@@ -68,7 +69,7 @@ func comparableName(name string) string {
 	if len(name) > invites.MaxTypedNameBytes {
 		return name
 	}
-	return fold.Caseless(name)
+	return fold.NameKey(name)
 }
 
 func (list guestList) untickInvited(present []protect.Invite) {

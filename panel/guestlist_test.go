@@ -86,3 +86,24 @@ func TestScriptsListIsMadeAtOnce(t *testing.T) {
 	o.script(200, "do=invite&"+names("Name\nAda\tLee\nAda Lee"))
 	assert.Equal(t, []string{"Name", "Ada Lee", "Ada Lee"}, o.names())
 }
+
+func TestScriptThatCopiesThePagesFieldsGetsItsInvitesAtOnce(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	got := o.get(200)
+	got.html = strings.ReplaceAll(got.html, "<button", "<ignored")
+	o.post(200, got.form("invite", names("Sam\nSam")))
+	assert.Len(t, o.invites(), 2)
+}
+
+func TestGuestIsKnownUnderTheNameThatAScriptGave(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	o.invite("Ann <a@example.com>")
+	review := o.submit(200, "invite", names("Ann, a@example.com\nBo, b@example.com"))
+	assert.Equal(t, []string{"1"}, review.form("invite", "")["guest"])
+}
+
+func TestControlCharacterHidesNoFormulaInAHeading(t *testing.T) {
+	o := newOwner(t, panel.Config{})
+	made := o.post(200, o.submit(200, "invite", names("\x01=1+1\tMail\nAnn\ta@example.com")).form("invite", ""))
+	assert.Regexp(t, "^'=1", made.find(`id="guest-rows"[^>]*>(.*)`))
+}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/protect/protect"
 	"github.com/protect/protect/internal/fold"
@@ -43,6 +44,7 @@ var formulaStart = regexp.MustCompile(`(^)(["=+\-@＝＋－＠])|([,;] ?)("*[=+\
 
 // asText puts an apostrophe, which makes a cell plain text, in front of anything that could be a formula.
 func asText(cell string) string {
+	cell = strings.Join(strings.FieldsFunc(cell, unicode.IsControl), " ") // a heading is not checked as a name is
 	return formulaStart.ReplaceAllString(fold.Line(cell), "$1$3'$2$4")
 }
 
@@ -57,11 +59,18 @@ func (v *view) Tag(invite protect.Invite) string {
 	return "#" + invite.ID[:min(tagLength, len(invite.ID))]
 }
 
-// HasNamesake reports whether another of the link's invites has the same name, in any letter case.
+// HasNamesake reports whether another of the link's invites is for the same guest, to judge by its name.
 func (v *view) HasNamesake(invite protect.Invite) bool {
-	return slices.ContainsFunc(v.Invites, func(other protect.Invite) bool {
-		return strings.EqualFold(other.Name, invite.Name) && other.ID != invite.ID
-	})
+	return slices.ContainsFunc(v.idsByName[fold.NameKey(invite.Name)], func(id string) bool { return id != invite.ID })
+}
+
+func idsByName(all []protect.Invite) map[string][]string {
+	ids := map[string][]string{}
+	for _, invite := range all {
+		name := fold.NameKey(invite.Name)
+		ids[name] = append(ids[name], invite.ID)
+	}
+	return ids
 }
 
 // inviteGroup is the invites that have been opened, or those that have not.

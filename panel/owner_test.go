@@ -140,7 +140,7 @@ func (o *owner) submit(status int, action, typed string) page {
 }
 
 var (
-	inputTag    = regexp.MustCompile(`<input [^>]*name="(\w+)"[^>]*>`)
+	inputTag    = regexp.MustCompile(`<(?:input|button class="primary") [^>]*name="(\w+)"[^>]*>`)
 	valueAttr   = regexp.MustCompile(` value="([^"]*)"`)
 	textareaTag = regexp.MustCompile(`(?s)<textarea [^>]*name="(\w+)"[^>]*>\n(.*?)</textarea>`)
 	selectTag   = regexp.MustCompile(`(?s)<select [^>]*name="(\w+)".*?<option value="([^"]*)" selected`)

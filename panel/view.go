@@ -43,6 +43,7 @@ type view struct {
 	Attempts list[protect.Event]
 	NewKind  protect.Type // what [Panel.Fields] starts with
 
+	idsByName      map[string][]string // of Invites
 	unlockLifetime time.Duration
 	zone           *time.Location // the owner's, if the posted form gave it
 	now            snapshot       // what this page's forms show
@@ -158,6 +159,7 @@ func (s *request) load(v *view) error {
 	if err != nil {
 		return err
 	}
+	v.idsByName = idsByName(v.Invites)
 	v.Status = &status
 	v.now = newSnapshot(status, v.Invites)
 	v.Offers = s.offers(status)
@@ -194,7 +196,7 @@ func (s *request) offers(status protect.Status) offers {
 // DoneSentence says what the action has done.
 func (v *view) DoneSentence() (string, error) {
 	sentence, err := v.Count(v.Done.Phrase, v.Done.Count)
-	if v.HasNamesake(v.Done.Withdrawn) {
+	if v.Done.Withdrawn.ID != "" && v.HasNamesake(v.Done.Withdrawn) {
 		sentence += " " + v.text["invite.other"]
 	}
 	return withName(sentence, v.Done.Name), err

@@ -38,8 +38,13 @@ func Line(text string) string {
 	return line
 }
 
-// Caseless is the same for two names that differ only in letter case, spacing or invisible characters.
-func Caseless(name string) string { return strings.ToLower(strings.ToUpper(NFC(Line(name)))) }
+// NameKey is the same for two guests' names that differ only in letter case, spacing, invisible
+// characters, or the punctuation that sets off an e-mail address.
+func NameKey(name string) string {
+	return strings.ToLower(strings.ToUpper(NFC(Line(aroundAddress.Replace(name)))))
+}
+
+var aroundAddress = strings.NewReplacer(",", " ", ";", " ", "<", " ", ">", " ", "(", " ", ")", " ", `"`, " ")
 
 func shapesNeighbours(r rune) bool {
 	const firstTag, lastTag = 0xe0020, 0xe007f

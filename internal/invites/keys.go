@@ -3,6 +3,7 @@ package invites
 import (
 	"regexp"
 	"strings"
+	"unicode"
 )
 
 // An invite's keys are long and random. So they can be picked out of whatever surrounds them, in any
@@ -12,20 +13,16 @@ import (
 const PasswordAlphabet = "23456789abcdefghjkmnpqrstuvwxyz"
 
 const (
-	gap           = `[^a-z0-9]` // anything that no key has in it
-	passwordPiece = `[` + PasswordAlphabet + `]`
+	passwordLetters = 16
 	// maxSearched is as long as a typed secret can be, and far longer than a token in an address.
 	maxSearched = 1024
 )
 
 var (
-	gaps = regexp.MustCompile(gap)
-	// passwordShapes are a password as it was issued, and grouped in any other way. Ordinary words can
-	// have the second shape, so that is looked for last.
-	passwordShapes = []*regexp.Regexp{
-		regexp.MustCompile(`(` + passwordPiece + `{4}(?:-` + passwordPiece + `{4}){3})`),
-		regexp.MustCompile(`(?:^|` + gap + `)((?:` + passwordPiece + gap + `*){15}` + passwordPiece + `)(?:$|` + gap + `)`),
-	}
+	// gaps are anything that no key has in it.
+	gaps = regexp.MustCompile(`[^a-z0-9]+`)
+	// issuedPassword is one that is still grouped as it was made.
+	issuedPassword = regexp.MustCompile(`\b[` + PasswordAlphabet + `]{4}(-[` + PasswordAlphabet + `]{4}){3}\b`)
 )
 
 func searched(text string) string { return strings.ToLower(text[:min(len(text), maxSearched)]) }
@@ -42,23 +39,43 @@ func findToken(text string, isWanted func(token string) bool) string {
 	return ""
 }
 
-// findPassword returns a password's letters and digits, in which all of its strength is.
-func findPassword(text string) string {
-	for _, shape := range passwordShapes {
-		if found := shape.FindStringSubmatch(searched(text)); found != nil {
-			return gaps.ReplaceAllString(found[1], "")
+// findPassword returns a password's letters and digits, in which all of its strength is. One that was
+// grouped anew can be taken for ordinary words, and those for it, so the run with the most digits wins.
+func findPassword(text string) (best string) {
+	text = searched(text)
+	if issued := issuedPassword.FindString(text); issued != "" {
+		return strings.ReplaceAll(issued, "-", "")
+	}
+	words := gaps.Split(text, -1)
+	for first := range words {
+		run := ""
+		for i := first; i < len(words) && len(run) < passwordLetters; i++ {
+			run += words[i]
+		}
+		isPassword := len(run) == passwordLetters && strings.Trim(run, PasswordAlphabet) == ""
+		if isPassword && (best == "" || countDigits(run) >= countDigits(best)) {
+			best = run
 		}
 	}
-	return ""
+	return best
+}
+
+func countDigits(text string) (digits int) {
+	for _, r := range text {
+		if unicode.IsDigit(r) {
+			digits++
+		}
+	}
+	return digits
 }
 
 // HasKey reports whether a text has anything in the shape of a token or a password.
 func HasKey(text string) bool { return FindToken(text) != "" || findPassword(text) != "" }
 
-// ByKey finds the invite whose token or password is in a typed text. The candidate is the first token
-// that names an invite on the list, or else the first password.
+// ByKey finds the invite whose token or password is in a typed text. The candidate is a password as it
+// was issued, or else the first token that names an invite on the list, or else any password.
 func (l List) ByKey(text string) (Stored, bool) {
-	if token := findToken(text, l.IsNamedBy); token != "" {
+	if token := findToken(text, l.IsNamedBy); token != "" && !issuedPassword.MatchString(searched(text)) {
 		return l.ByToken(token)
 	}
 	letters := findPassword(text)

@@ -42,16 +42,25 @@ function wakeButton() {
 function restButton() {
   send.ariaDisabled = true;
   let seconds = 0;
+  let asking = !("unlocked" in form.dataset);
   timer = setInterval(() => {
     sentNote.hidden = false;
     if (++seconds == 10) {
       clearInterval(timer);
       send.ariaDisabled = null;
     }
-    if ("unlocked" in form.dataset) return;
-    fetch(location.origin + location.pathname + location.search, {method: "HEAD", redirect: "manual", headers: {"Protect-State": "?"}})
-      .then(response => response.headers.get("Protect-State") == "unlocked" && sayUnlocked(), () => {});
+    if (asking) askState().then(state => {
+      asking = state == "locked";
+      if (state == "unlocked") sayUnlocked();
+    }, () => {});
   }, 1000);
+}
+
+// The result is null if the guard has not answered, as for a link that has been made public.
+async function askState() {
+  const here = location.origin + location.pathname + location.search;
+  const response = await fetch(here, {method: "HEAD", redirect: "manual", headers: {"Protect-State": "?"}});
+  return response.headers.get("Protect-State");
 }
 
 function sayUnlocked() {

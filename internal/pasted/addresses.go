@@ -4,6 +4,7 @@ import (
 	"net/mail"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/protect/protect/internal/fold"
@@ -13,8 +14,11 @@ const separators = ",; "
 
 var (
 	// piece is what lies between commas and semicolons, apart from those in quotation marks.
-	piece      = regexp.MustCompile(`(?:"[^"]*"|[^,;])+`)
-	headerName = regexp.MustCompile(`(?i)^(to|cc|bcc) ?:`)
+	piece = regexp.MustCompile(`(?:"[^"]*"|[^,;])+`)
+	// Neither net/mail's rules for a name, nor its need for a comma, are kept by people who type a list.
+	nameAndAddress = regexp.MustCompile(`^(.*)[<(]([^\s<>()]+)[>)]$`)
+	spacedAddress  = regexp.MustCompile(`(@[\w.-]+\.\w+>?) `)
+	headerName     = regexp.MustCompile(`(?i)^(to|cc|bcc) ?:`)
 )
 
 // guestsIn returns the cells of each guest in a record, up to limit. A spreadsheet's row is one guest.
@@ -22,12 +26,17 @@ var (
 // In a single cell, a comma or a semicolon separates only where it sets off an e-mail address, so that
 // "Lee, Sam" stays a name. Each address there is a guest, whose name is the text before it.
 func guestsIn(cells []string, limit int) (guests [][]string) {
-	if len(cells) != 1 {
+	text := fold.Line(strings.Join(cells, " "))
+	hasSeveral := slices.ContainsFunc(cells, func(cell string) bool { return strings.Count(cell, "@") > 1 })
+	isMailHeader := hasSeveral && (countFilled(cells) == 1 || headerName.MatchString(text))
+	if len(cells) != 1 && !isMailHeader {
 		return [][]string{cells}
 	}
-	text := fold.Line(cells[0])
 	if strings.Contains(text, "@") {
 		text = headerName.ReplaceAllString(text, "")
+	}
+	if hasSeveral {
+		text = spacedAddress.ReplaceAllString(text, "$1, ")
 	}
 	read := 0 // how much of the text has been given to guests
 	for _, at := range piece.FindAllStringIndex(text, -1) {
@@ -56,10 +65,15 @@ func guestsIn(cells []string, limit int) (guests [][]string) {
 }
 
 func parseAddress(text string) (*mail.Address, bool) {
-	if !strings.Contains(text, "@") {
+	const maxBytes = 1000 // of a line in a mail
+	if len(text) > maxBytes || !strings.Contains(text, "@") || !strings.Contains(text, ".") {
 		return nil, false
 	}
-	address, err := mail.ParseAddress(unquoted(strings.TrimSpace(text)))
+	text = unquoted(strings.TrimSpace(text))
+	address, err := mail.ParseAddress(text)
+	if parts := nameAndAddress.FindStringSubmatch(text); err != nil && parts != nil {
+		address, err = mail.ParseAddress(strconv.Quote(strings.TrimSpace(parts[1])) + " <" + parts[2] + ">")
+	}
 	if err != nil {
 		return nil, false
 	}

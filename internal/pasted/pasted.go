@@ -34,7 +34,7 @@ func Read(text string, limit int) []Row {
 		record, cells := nextRecord(rest)
 		for _, guest := range guestsIn(cells, limit-len(rows)) {
 			row := Row{Cells: clean(guest), Line: line}
-			row.AsTyped = countFilled(row.Cells) == 1 && row.Name() == fold.Line(record)
+			row.AsTyped = countFilled(row.Cells) == 1 && row.Name() == fold.Line(record) && strings.Count(record, "@") <= 1
 			if row.Name() != "" {
 				rows = append(rows, row)
 			}

@@ -34,14 +34,18 @@ var readings = map[string][]string{
 	"\tAnn\t\tAcme\t\n\t\t\n\tBo\t12\n,,\n\"\";\"\"":       {"Ann||Acme", "Bo|12|"},
 	"Ann@home, Bo": {"Ann@home, Bo"},
 
-	"Party\n\nWer\tPost\nAnn\ta@example.com\nBo": {"#Party|", "#Wer|Post", "Ann|a@example.com", "Bo|"},
-	"sep=;\nName;Email\nAnn;a@example.com":       {"#sep=|", "#Name;Email|", "Ann|a@example.com"},
-	"Email,Name\na@example.com,Ann":              {"#Email,Name|", "a@example.com|Ann"},
-	"Party\nFull name\nAnn":                      {"#Party", "#Full name", "Ann"},
-	"Party\n\nAnn\nBo":                           {"#Party", "Ann", "Bo"},
-	"Ann\nFriends:\nBo":                          {"Ann", "#Friends:", "Bo"},
-	"GÄSTE\nAnn":                                 {"#GÄSTE", "Ann"},
-	"Guest":                                      {"Guest"},
+	"Party\n\nWer\tPost\nAnn\ta@example.com\nBo":          {"#Party|", "#Wer|Post", "Ann|a@example.com", "Bo|"},
+	"sep=;\nName;Email\nAnn;a@example.com":                {"#sep=|", "#Name;Email|", "Ann|a@example.com"},
+	"Email,Name\na@example.com,Ann":                       {"#Email,Name|", "a@example.com|Ann"},
+	"Wedding guests\nAnn":                                 {"#Wedding guests", "Ann"},
+	"Ann <a@example.com>; Bo <b@example.com>\t":           {"Ann|a@example.com", "Bo|b@example.com"},
+	"To:\tAnn (a@example.com); Bo [Acme] <b@example.com>": {"Ann|a@example.com", "Bo [Acme]|b@example.com"},
+	"a@example.com b@example.com":                         {"a@example.com", "b@example.com"},
+	"Party\nFull name\nAnn":                               {"#Party", "#Full name", "Ann"},
+	"Party\n\nAnn\nBo":                                    {"#Party", "Ann", "Bo"},
+	"Ann\nFriends:\nBo":                                   {"Ann", "#Friends:", "Bo"},
+	"GÄSTE\nAnn":                                          {"#GÄSTE", "Ann"},
+	"Guest":                                               {"Guest"},
 }
 
 func TestListsAsPeoplePasteThem(t *testing.T) {
