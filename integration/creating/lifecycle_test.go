@@ -88,8 +88,9 @@ func TestBackfillGivesNoRecordToALinkThatIsBeingDeleted(t *testing.T) {
 		// The backfill must wait for the deletion. If it does not, this is time enough for it to finish.
 		committed := make(chan error, 1)
 		time.AfterFunc(200*time.Millisecond, func() { committed <- deletion.Commit() })
-		assert.EqualValues(t, 1, s.backfill(t, "SELECT DISTINCT id FROM links"))
+		assert.EqualValues(t, 1, s.backfill(t, "SELECT id FROM links"))
 		require.NoError(t, <-committed)
+		assert.EqualValues(t, 1, s.backfill(t, "SELECT id FROM links UNION SELECT 7"), "a query that cannot lock still runs")
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 )
@@ -22,7 +23,9 @@ const publicRecordHex = "01000000" + "0000000000000001" + "000000000000000000000
 // An ID must be selected as the host gives it to the gate, so mind the padding of
 // CHAR(n) on PostgreSQL, and of ZEROFILL on MySQL.
 //
-// Other writes of records wait until it has finished.
+// On PostgreSQL it locks the links against deletion. If the query or its rights
+// do not allow that, as with DISTINCT or UNION, a link that is deleted meanwhile
+// may leave a public record behind.
 //
 // Run it once, by hand, and never at each start. It cannot tell an old link from a protected one
 // whose record has been lost, and would make that one public. The gate's audit trail does not see it.
@@ -31,18 +34,16 @@ func (s *Store) Backfill(ctx context.Context, idQuery string) (int64, error) {
 	if idQuery == "" {
 		return 0, errors.New(`sqlstore: Backfill needs a query, such as "SELECT id FROM links"`)
 	}
-	// The line break ends any comment at the end of the query.
-	withIDs := "WITH protect_ids (id) AS (" + idQuery + "\n)"
-
 	var written int64
 	err := s.transact(ctx, "backfill", func(tx *sql.Conn) error {
-		if err := execAll(ctx, tx, s.grammar.beforeBackfill...); err != nil {
+		if err := s.refuseBinaryIDs(ctx, tx, idQuery); err != nil {
 			return err
 		}
-		if err := refuseBinaryIDs(ctx, tx, withIDs); err != nil {
+		lock, err := s.lockForBackfill(ctx, tx, idQuery)
+		if err != nil {
 			return err
 		}
-		result, err := tx.ExecContext(ctx, s.grammar.backfill(withIDs))
+		result, err := tx.ExecContext(ctx, s.grammar.backfill(withIDs(idQuery, lock)))
 		if err != nil {
 			return err
 		}
@@ -55,39 +56,75 @@ func (s *Store) Backfill(ctx context.Context, idQuery string) (int64, error) {
 	return written, nil
 }
 
+// withIDs has a line break, which ends any comment at the end of the query.
+func withIDs(idQuery, lock string) string {
+	return "WITH protect_ids (id) AS (" + idQuery + "\n" + lock + ")"
+}
+
 var errBinaryIDs = errors.New("the IDs are binary; select each as the text that you give as Link.ID")
 
-// refuseBinaryIDs goes by the first hundred. A binary column that holds plain text is fine, except on
-// PostgreSQL, whose text for it is hexadecimal.
-func refuseBinaryIDs(ctx context.Context, tx *sql.Conn, withIDs string) error {
-	rows, err := tx.QueryContext(ctx, withIDs+" SELECT id FROM protect_ids LIMIT 100")
+// refuseBinaryIDs lets a binary column pass if most of its first values are plain text. The exception is
+// PostgreSQL's, whose text is hexadecimal.
+func (s *Store) refuseBinaryIDs(ctx context.Context, tx *sql.Conn, idQuery string) error {
+	columnType, _, err := sampleIDs(ctx, tx, withIDs(idQuery, ""), 0)
 	if err != nil {
 		return err
+	}
+	if columnType == "BYTEA" {
+		return errBinaryIDs
+	}
+	// SQLite keeps any value in any column.
+	if !s.grammar.embedded && !strings.Contains(columnType, "BINARY") && !strings.Contains(columnType, "BLOB") {
+		return nil
+	}
+	_, sample, err := sampleIDs(ctx, tx, withIDs(idQuery, ""), 100)
+	binary := 0
+	for _, id := range sample {
+		if !utf8.ValidString(id) || strings.Contains(id, "\x00") {
+			binary++
+		}
+	}
+	if 2*binary > len(sample) {
+		return errBinaryIDs
+	}
+	return err
+}
+
+func sampleIDs(ctx context.Context, tx *sql.Conn, withIDs string, limit int) (columnType string, ids []string, err error) {
+	rows, err := tx.QueryContext(ctx, withIDs+" SELECT id FROM protect_ids LIMIT "+strconv.Itoa(limit))
+	if err != nil {
+		return "", nil, err
 	}
 	defer func() { _ = rows.Close() }()
 	columns, err := rows.ColumnTypes()
 	if err != nil {
-		return err
-	}
-	if columns[0].DatabaseTypeName() == "BYTEA" {
-		return errBinaryIDs
+		return "", nil, err
 	}
 	for rows.Next() {
 		var id sql.NullString
 		if err := rows.Scan(&id); err != nil {
-			return err
+			return "", nil, err
 		}
-		if !utf8.ValidString(id.String) || strings.Contains(id.String, "\x00") {
-			return errBinaryIDs
-		}
+		ids = append(ids, id.String)
 	}
-	return rows.Err()
+	return columns[0].DatabaseTypeName(), ids, rows.Err()
 }
 
-// postgresBeforeBackfill keeps a link that is being deleted from getting a record. A deletion that has
-// reached its record commits first, and a later one finds the new record. The other databases lock
-// what the statement reads by themselves.
-const postgresBeforeBackfill = "LOCK TABLE protect_records IN SHARE ROW EXCLUSIVE MODE"
+// lockForBackfill returns the clause that keeps a link which is being deleted from getting a record,
+// if the database needs one and the query allows it.
+func (s *Store) lockForBackfill(ctx context.Context, tx *sql.Conn, idQuery string) (string, error) {
+	lock := s.grammar.backfillLock
+	if lock == "" {
+		return "", nil
+	}
+	if err := execAll(ctx, tx, "SAVEPOINT protect_backfill"); err != nil {
+		return "", err
+	}
+	if _, _, err := sampleIDs(ctx, tx, withIDs(idQuery, lock), 0); err != nil {
+		return "", execAll(ctx, tx, "ROLLBACK TO SAVEPOINT protect_backfill")
+	}
+	return lock, nil
+}
 
 const intoRecords = " INTO protect_records (link_id, revision, record) "
 

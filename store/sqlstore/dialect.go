@@ -32,8 +32,8 @@ type grammar struct {
 	updateCounter string // ends an INSERT so that it overwrites an existing row
 	sweep         string // deletes expired counters; empty for MySQL, see sweepMySQL
 
-	backfill       func(withIDs string) string // see backfill.go
-	beforeBackfill []string
+	backfill     func(withIDs string) string // see backfill.go
+	backfillLock string
 
 	transaction, schemaLock transactionSQL
 }
@@ -79,16 +79,16 @@ func postgresGrammar() grammar {
 	const begin = "BEGIN ISOLATION LEVEL READ COMMITTED"
 	const lock = "SELECT pg_advisory_xact_lock(31651020344550260)" // an arbitrary key
 	return grammar{
-		numbered:       true,
-		backfill:       postgresBackfill,
-		beforeBackfill: []string{postgresBeforeBackfill},
-		now:            "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
-		textFromHex:    "convert_from(decode('{hex}', 'hex'), pg_client_encoding())",
-		proof:          "CAST({nonce} AS BIGINT)",
-		insertRecord:   insertRecord + " ON CONFLICT DO NOTHING",
-		replaceRecord:  insertRecord + onConflictReplace,
-		lockCounter:    onConflictLock,
-		updateCounter:  onConflictUpdate,
+		numbered:      true,
+		backfill:      postgresBackfill,
+		backfillLock:  "FOR KEY SHARE",
+		now:           "CAST(EXTRACT(EPOCH FROM statement_timestamp()) * 1000 AS BIGINT)",
+		textFromHex:   "convert_from(decode('{hex}', 'hex'), pg_client_encoding())",
+		proof:         "CAST({nonce} AS BIGINT)",
+		insertRecord:  insertRecord + " ON CONFLICT DO NOTHING",
+		replaceRecord: insertRecord + onConflictReplace,
+		lockCounter:   onConflictLock,
+		updateCounter: onConflictUpdate,
 		// ARRAY makes the inner query run once. With IN, the planner could run it again, and pass the limit.
 		sweep: "DELETE FROM protect_counters WHERE " + isExpired +
 			" AND name = ANY (ARRAY(" + selectExpired + " FOR UPDATE SKIP LOCKED))",
