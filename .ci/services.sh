@@ -61,25 +61,82 @@ start_mariadb() {
 	export PROTECT_TEST_MYSQL="protect_ci:$1@tcp(127.0.0.1:3306)/protect_ci"
 }
 
+start_redis_cluster() {
+	local port nodes=()
+	for port in "$@"; do
+		start_redis "$port" --cluster-enabled yes
+		nodes+=("127.0.0.1:$port")
+	done
+	redis-cli --cluster create "${nodes[@]}" --cluster-yes >/dev/null
+	for port in "$@"; do
+		wait_for cluster_is_ready "$port"
+	done
+	PROTECT_TEST_REDIS_CLUSTER=$(IFS=, && echo "${nodes[*]}")
+	export PROTECT_TEST_REDIS_CLUSTER
+}
+
+new_password() { od -An -N16 -tx1 /dev/urandom | tr -d ' \n'; }
+
 start_services() {
-	local password port nodes=()
-	password=$(od -An -N16 -tx1 /dev/urandom | tr -d ' \n')
+	local password
+	password=$(new_password)
 	[[ -n ${PROTECT_TEST_POSTGRES:-} ]] || start_postgres "$password"
 	[[ -n ${PROTECT_TEST_MYSQL:-} ]] || start_mariadb "$password"
 	if [[ -z ${PROTECT_TEST_REDIS:-} ]]; then
 		redis-cli ping >/dev/null 2>&1 || start_redis 6379
 		export PROTECT_TEST_REDIS=redis://127.0.0.1:6379
 	fi
-	if [[ -z ${PROTECT_TEST_REDIS_CLUSTER:-} ]]; then
-		for port in 7391 7392 7393; do
-			start_redis "$port" --cluster-enabled yes
-			nodes+=("127.0.0.1:$port")
-		done
-		redis-cli --cluster create "${nodes[@]}" --cluster-yes >/dev/null
-		for port in "${nodes[@]##*:}"; do
-			wait_for cluster_is_ready "$port"
-		done
-		PROTECT_TEST_REDIS_CLUSTER=$(IFS=, && echo "${nodes[*]}")
-		export PROTECT_TEST_REDIS_CLUSTER
-	fi
+	[[ -n ${PROTECT_TEST_REDIS_CLUSTER:-} ]] || start_redis_cluster 7391 7392 7393
+}
+
+# install_pinned prints the folder of programs for a conda-forge package, given as name=version.
+# That is not under $tools, because PostgreSQL runs as a user who cannot reach root's cache.
+install_pinned() {
+	local prefix="/opt/protect-ci/${1/=/-}"
+	[[ -d $prefix/conda-meta ]] || micromamba create -y -q -p "$prefix" -c conda-forge "$1" >&2
+	echo "$prefix/bin"
+}
+
+# start_newer_services starts a second server of each kind, and puts the variables for those into
+# $newer_servers. Their data is thrown away, so they do not wait for the disk.
+start_newer_services() {
+	local mysql postgres valkey data
+	mysql=$(install_pinned "$MYSQL")
+	postgres=$(install_pinned "$POSTGRES")
+	valkey=$(install_pinned "$VALKEY")
+	data="$scratch/newer"
+	mkdir "$data"
+
+	# This build would default to utf8mb3, and Oracle's own do not.
+	local options=(--no-defaults --user=root --datadir="$data/mysql" --character-set-server=utf8mb4
+		--collation-server=utf8mb4_0900_ai_ci --skip-log-bin --innodb-flush-log-at-trx-commit=2 --performance-schema=off)
+	"$mysql/mysqld" "${options[@]}" --initialize-insecure >"$data/mysql.log" 2>&1
+	echo "CREATE DATABASE protect_ci; ALTER USER root@localhost IDENTIFIED BY '$1';" >"$data/init.sql"
+	"$mysql/mysqld" "${options[@]}" --bind-address=127.0.0.1 --port=3384 --socket="$data/mysql.sock" --mysqlx=off \
+		--init-file="$data/init.sql" >>"$data/mysql.log" 2>&1 &
+	started+=($!)
+
+	chmod o+x "$scratch"
+	install -d -o postgres "$data/postgres"
+	local as_postgres=(setpriv --reuid postgres --regid postgres --clear-groups env -C /)
+	echo "$1" >"$data/password"
+	"${as_postgres[@]}" "$postgres/initdb" -D "$data/postgres" -U protect_ci -A scram-sha-256 --pwfile "$data/password" \
+		-E UTF8 --no-locale --no-sync >"$data/postgres.log" 2>&1
+	rm "$data/password"
+	"${as_postgres[@]}" "$postgres/postgres" -D "$data/postgres" -h 127.0.0.1 -p 5418 -k "" -F >>"$data/postgres.log" 2>&1 &
+	started+=($!)
+
+	# Its redis-server is Valkey too, so the servers that tests start for themselves are as well.
+	local PATH="$valkey:$PATH" PROTECT_TEST_REDIS_CLUSTER
+	start_redis 6390
+	start_redis_cluster 7394 7395 7396
+	wait_for grep "ready for connections.*port: 3384" "$data/mysql.log"
+	wait_for pg_isready -h 127.0.0.1 -p 5418
+	newer_servers=(
+		"PATH=$PATH"
+		"PROTECT_TEST_MYSQL=root:$1@tcp(127.0.0.1:3384)/protect_ci"
+		"PROTECT_TEST_POSTGRES=postgres://protect_ci:$1@127.0.0.1:5418/postgres?sslmode=disable"
+		"PROTECT_TEST_REDIS=redis://127.0.0.1:6390"
+		"PROTECT_TEST_REDIS_CLUSTER=$PROTECT_TEST_REDIS_CLUSTER"
+	)
 }
