@@ -4,12 +4,19 @@ import (
 	"context"
 	"database/sql"
 	"log/slog"
+	"net"
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/go-sql-driver/mysql"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 
@@ -27,6 +34,8 @@ type backend struct {
 	store  protect.Store
 	db     *sql.DB // nil unless it is an SQL store
 	lookUp func(ctx context.Context, linkID string) error
+	// roundTrips counts the client's writes to its server. It stays 0 for a back end in the process.
+	roundTrips *atomic.Int64
 	// storeHashes keeps one hash for each link as a hand-written gate would, and returns its read.
 	// It is nil for the memory store.
 	storeHashes func(b *testing.B, codes []string, hash string) readHash
@@ -68,7 +77,40 @@ func eachBackend(b *testing.B, run func(*testing.B, backend)) {
 	eachOf(b, []string{"memory", "SQLite", "PostgreSQL", "MariaDB", "Redis"}, run)
 }
 
-func eachOf(b *testing.B, names []string, run func(*testing.B, backend)) {
+func eachOf(b *testing.B, names []string, run func(*testing.B, backend)) { eachAt(b, 0, names, run) }
+
+type countedConn struct {
+	*net.TCPConn
+	writes *atomic.Int64
+}
+
+func (c countedConn) Write(data []byte) (int, error) {
+	c.writes.Add(1)
+	return c.TCPConn.Write(data)
+}
+
+type dialFunc = func(ctx context.Context, network, address string) (net.Conn, error)
+
+// dialer reaches one server, with that much added to each round trip.
+func dialer(b *testing.B, server string, distance time.Duration, writes *atomic.Int64) dialFunc {
+	if distance > 0 {
+		server = servers.Distant(b, server, distance)
+	}
+	return func(ctx context.Context, _, _ string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", server)
+		if err != nil {
+			return nil, err
+		}
+		return countedConn{TCPConn: conn.(*net.TCPConn), writes: writes}, nil
+	}
+}
+
+func eachAt(b *testing.B, distance time.Duration, names []string, benchmark func(*testing.B, backend)) {
+	roundTrips := new(atomic.Int64)
+	run := func(b *testing.B, on backend) {
+		on.roundTrips = roundTrips
+		benchmark(b, on)
+	}
 	ifNamed := func(name string, benchmark func(*testing.B)) {
 		if slices.Contains(names, name) {
 			b.Run(name, benchmark)
@@ -86,17 +128,25 @@ func eachOf(b *testing.B, names []string, run func(*testing.B, backend)) {
 		run(b, sqlBackend(b, openPool(b, "sqlite", source), sqlstore.SQLite, "?"))
 	})
 	ifNamed("PostgreSQL", func(b *testing.B) {
-		run(b, sqlBackend(b, openPool(b, "pgx", servers.PostgresURL(b)), sqlstore.PostgreSQL, "$1"))
+		cfg, err := pgx.ParseConfig(servers.PostgresURL(b))
+		require.NoError(b, err)
+		cfg.DialFunc = dialer(b, net.JoinHostPort(cfg.Host, strconv.Itoa(int(cfg.Port))), distance, roundTrips)
+		run(b, sqlBackend(b, openPool(b, "pgx", stdlib.RegisterConnConfig(cfg)), sqlstore.PostgreSQL, "$1"))
 	})
 	ifNamed("MariaDB", func(b *testing.B) {
 		cfg := servers.MySQLConfig(b)
-		cfg.InterpolateParams = true
+		dial := dialer(b, cfg.Addr, distance, roundTrips)
+		mysql.RegisterDialContext("counted", func(ctx context.Context, address string) (net.Conn, error) {
+			return dial(ctx, "tcp", address)
+		})
+		cfg.Net, cfg.InterpolateParams = "counted", true
 		run(b, sqlBackend(b, openPool(b, "mysql", cfg.FormatDSN()), sqlstore.MySQL, "?"))
 	})
 	ifNamed("Redis", func(b *testing.B) {
 		options, err := redis.ParseURL(servers.RedisURL(b))
 		require.NoError(b, err)
 		options.ContextTimeoutEnabled, options.PoolSize = true, poolSize
+		options.Dialer = dialer(b, options.Addr, distance, roundTrips)
 		client := redis.NewClient(options)
 		b.Cleanup(func() { require.NoError(b, client.Close()) })
 		prefix := servers.RedisPrefix(b, client)

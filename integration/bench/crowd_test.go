@@ -132,21 +132,23 @@ func getEach(codes []string) []*http.Request {
 	return requests
 }
 
-// compareUnderLoad asks both sides for popular links over 64 connections.
-func compareUnderLoad(b *testing.B, baseline, guarded side) {
+// byPopularity returns the next request of each of 64 connections.
+func (s side) byPopularity() func(connection int) *http.Request {
 	var popularity [flooders]*rand.Zipf
 	for i := range popularity {
-		popularity[i] = rand.NewZipf(rand.New(rand.NewPCG(1, uint64(i))), 1.1, 1, uint64(len(baseline.requests)-1))
+		popularity[i] = rand.NewZipf(rand.New(rand.NewPCG(1, uint64(i))), 1.1, 1, uint64(len(s.requests)-1))
 	}
-	from := func(s side) func(int) *http.Request {
-		return func(connection int) *http.Request { return s.requests[popularity[connection].Uint64()] }
-	}
+	return func(connection int) *http.Request { return s.requests[popularity[connection].Uint64()] }
+}
+
+// compareUnderLoad asks both sides for popular links over 64 connections.
+func compareUnderLoad(b *testing.B, baseline, guarded side) {
 	bareServer, guardedServer := listen(b, baseline), listen(b, guarded)
 	var bare, ours float64
 	for b.Loop() {
 		for range 4 {
-			bare += bareServer.redirectsOf(b, flooders, from(baseline))
-			ours += guardedServer.redirectsOf(b, flooders, from(guarded))
+			bare += bareServer.redirectsOf(b, flooders, baseline.byPopularity())
+			ours += guardedServer.redirectsOf(b, flooders, guarded.byPopularity())
 		}
 	}
 	b.ReportMetric(bare/float64(4*b.N)/spell.Seconds(), "bare-req/s")

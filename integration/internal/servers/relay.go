@@ -13,7 +13,7 @@ import (
 // much added to each round trip.
 func Distant(tb testing.TB, address string, roundTrip time.Duration) string {
 	tb.Helper()
-	return listen(tb, func(client net.Conn) { relay(client, address, roundTrip/2) })
+	return listen(tb, func(client net.Conn) { relay(client, address, roundTrip) })
 }
 
 func listen(tb testing.TB, serve func(net.Conn)) (address string) {
@@ -39,7 +39,8 @@ func relay(client net.Conn, address string, delay time.Duration) {
 		return
 	}
 	var both sync.WaitGroup
-	both.Go(func() { copyLate(server, client, delay) })
+	// Only responses are held back. Go rounds a shorter sleep up to a millisecond, so halves would add two.
+	both.Go(func() { copyLate(server, client, 0) })
 	both.Go(func() { copyLate(client, server, delay) })
 	both.Wait()
 }
