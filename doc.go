@@ -8,7 +8,7 @@
 //	gate, err := protect.New(protect.Config{Store: store.NewMemory(), Keys: keys})
 //
 //	link := protect.Link{ID: "42", Code: "launch"}
-//	err = gate.Protect(ctx, link, protect.Protection{Password: "hunter2"})
+//	err = gate.Protect(ctx, link, protect.Protection{Password: protect.Secret("hunter2")})
 //
 //	find := func(*http.Request) (protect.Link, error) { return link, nil }
 //	guard, err := middleware.New(gate, middleware.Config{Resolve: find})

@@ -23,12 +23,12 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	link := protect.Link{ID: "42", Code: "launch"}
-	err = gate.Protect(context.Background(), link, protect.Protection{Password: "hunter2"})
+	link := protect.Link{ID: "42", Code: "launch"} // your own key for it, and its slug
+	err = gate.Protect(context.Background(), link, protect.Protection{Password: protect.Secret("hunter2")})
 	if err != nil {
 		log.Fatal(err)
 	}
-	find := func(*http.Request) (protect.Link, error) { return link, nil }
+	find := func(*http.Request) (protect.Link, error) { return link, nil } // or protect.ErrNotFound
 	guard, err := middleware.New(gate, middleware.Config{Resolve: find})
 	if err != nil {
 		log.Fatal(err)

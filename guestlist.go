@@ -49,9 +49,11 @@ type GuestList struct {
 // minRequestID is the least that [crypto/rand.Text] gives. A shorter one might be guessed, or repeat by chance.
 const minRequestID = 26
 
-// CreateInvites adds an invite for each name to a protected link, in one write: all of them or
-// none. It returns them in the order of their names, with their passwords and tokens. Each gets
-// an event. A link has at most 100 invites, and [InputError.Index] says which name is at fault.
+// CreateInvites adds an invite for each name to a protected link, in one write:
+// all of them or none. It returns them in the order of their names, with their
+// passwords and tokens; but a repeated call may return fewer: see
+// [GuestList.RequestID]. Each gets an event. A link has at most 100 invites,
+// and [InputError.Index] says which name is at fault.
 //
 // With [GuestList.Replaces], it gives one guest new keys instead.
 func (g *Gate) CreateInvites(ctx context.Context, link Link, list GuestList) ([]Invite, error) {

@@ -29,7 +29,7 @@ func TestInvitesKeyIsPickedOutOfThePasswordField(t *testing.T) {
 		"Use " + strings.ReplaceAll(key, "-", " ") + "!", strings.ReplaceAll(key, "-", ""), strings.ReplaceAll(key, "-", "\u2013"),
 		address, "<" + strings.ToUpper(address) + ">", token, address[:50] + " " + address[50:],
 		"You are invited to our little party in the garden on Saturday " + key,
-		"Ann Parker-" + key, address[:55] + "… Invite password, for the party: " + key,
+		"https://sho.rt/team-meet-next-week?protect_access=" + token, "Ann Parker-" + key, address[:55] + "… Invite password, for the party: " + key,
 		address + "Invite password: " + key, "Ann\t" + address + "\t" + key + "\tnever",
 	} {
 		assert.Equal(t, 303, s.submit("/a", typed).Status, typed)

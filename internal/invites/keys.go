@@ -72,10 +72,11 @@ func countDigits(text string) (digits int) {
 // HasKey reports whether a text has anything in the shape of a token or a password.
 func HasKey(text string) bool { return FindToken(text) != "" || findPassword(text) != "" }
 
-// ByKey finds the invite whose token or password is in a typed text. The candidate is a password as it
-// was issued, or else the first token that names an invite on the list, or else any password.
+// ByKey finds the invite whose token or password is in a typed text. The candidate is a token that names
+// an invite on the list, or else a password. A key that is as it was issued goes before one that is not.
 func (l List) ByKey(text string) (Stored, bool) {
-	if token := findToken(text, l.IsNamedBy); token != "" && !issuedPassword.MatchString(searched(text)) {
+	token := findToken(text, l.IsNamedBy)
+	if token != "" && (strings.Contains(searched(text), token) || !issuedPassword.MatchString(searched(text))) {
 		return l.ByToken(token)
 	}
 	letters := findPassword(text)
