@@ -2,6 +2,7 @@ package panel_test
 
 import (
 	"errors"
+	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
@@ -47,7 +48,7 @@ func TestStaleFormKeepsItsHintAndSaysWhatChanged(t *testing.T) {
 func TestHostsRefusalSaysThatTheSecretIsNotSentBack(t *testing.T) {
 	o := newOwner(t, panel.Config{})
 	assert.Contains(t, o.panel.Fields(postOf(strings.NewReader("protection=password&secret=k7m2-abcd"))), "paste it again")
-	assert.NotContains(t, o.panel.Fields(httptest.NewRequest("GET", "/", nil)), "paste it again")
+	assert.NotContains(t, o.panel.Fields(httptest.NewRequest(http.MethodGet, "/", nil)), "paste it again")
 }
 
 func TestDeletedLinksPageHasAWayBack(t *testing.T) {
