@@ -30,7 +30,7 @@ func behindNginx(t *testing.T, handler http.Handler, directives string) string {
 
 func TestProxysOwnErrorPages(t *testing.T) {
 	link := func(t *testing.T, statusOK bool) (*site, string) {
-		s := newSite(t, protect.Config{Limits: protect.Limits{Client: protect.Rule{Failures: 1}}}, middleware.Config{PageStatusOK: statusOK})
+		s := newSite(t, protect.Config{Limits: protect.Limits{Client: protect.Rule{Failures: 2}}}, middleware.Config{PageStatusOK: statusOK})
 		s.protect("a", protect.Protection{Password: password})
 		return s, behindNginx(t, s.handler(), passHost+"proxy_intercept_errors on; error_page 400 401 403 413 429 503 /sorry;") + "/a"
 	}
