@@ -152,12 +152,7 @@ func (a *API) revoke(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if keep {
-		_, err = a.gate.Update(r.Context(), link.Link, protect.Change{Revoke: true, KeepInvites: true})
-	} else {
-		err = a.gate.Revoke(r.Context(), link.Link)
-	}
-	if err != nil {
+	if _, err := a.gate.Update(r.Context(), link.Link, protect.Change{Revoke: true, KeepInvites: keep}); err != nil {
 		return err
 	}
 	return respond(w, success{Success: true})
